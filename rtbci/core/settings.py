@@ -1,0 +1,69 @@
+"""Loading a TOML settings file, built in or the user's, against its schema."""
+
+import tomllib
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
+
+from rtbci.core.errors import DataError, UsageError, listing
+from rtbci.core.text import decode_text
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+class Settings(BaseModel):
+    """Frozen, and strict about unknown keys, so that a misspelt one cannot pass unseen."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def built_in(folder: str) -> dict[str, Path]:
+    """The shipped files by name: inside the package in a wheel, beside it in a checkout."""
+    home = _PACKAGE / "builtin" if (_PACKAGE / "builtin").is_dir() else _PACKAGE.parent
+    return {path.stem: path for path in sorted((home / folder).glob("*.toml"))}
+
+
+def load_settings(schema: type[S], name: str | Path, folder: str) -> S:
+    """Load the built-in file called `name`, or else the file at that path."""
+    what = schema.__name__.lower()
+    shipped = built_in(folder)
+    path = shipped.get(str(name), Path(name))
+    if not path.is_file():
+        raise UsageError(
+            f'There is no {what} "{name}". Give a TOML file, or one of: {listing(shipped)}.'
+        )
+    try:
+        content = tomllib.loads(decode_text(path.read_bytes(), str(path)))
+        return schema.model_validate({"name": path.stem, **content})
+    except tomllib.TOMLDecodeError as error:
+        raise DataError(
+            f'The {what} "{path}" is not valid TOML: {error}. Mend that line.'
+        ) from error
+    except ValidationError as error:
+        raise DataError(
+            f'The {what} "{path}" cannot be used: {explain(error)}. '
+            f"Mend it; docs/{what}s.md lists every key."
+        ) from error
+
+
+def explain(error: ValidationError) -> str:
+    """A schema's complaints, in one line."""
+    return "; ".join(_explain_one(problem) for problem in error.errors()[:5])
+
+
+def _explain_one(problem: ErrorDetails) -> str:
+    where = "".join(f" #{at + 1}" if isinstance(at, int) else f".{at}" for at in problem["loc"])
+    where = where.lstrip(".")
+    if problem["type"] == "missing":
+        return f"{where} is missing"
+    if problem["type"] == "extra_forbidden":
+        return f"{where} is not a known key"
+    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if isinstance(problem["input"], str | int | float):
+        message += f" (it is {problem['input']!r})"
+    return f"{where}: {message}" if where else message
