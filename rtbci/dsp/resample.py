@@ -1,0 +1,51 @@
+"""Causal resampling."""
+
+from fractions import Fraction
+
+import numpy as np
+from scipy.signal import firwin, upfirdn
+
+from rtbci.core.stream import Array
+
+_DELAY = 8  # In samples of the lower rate; half of the filter's length.
+
+
+class Resampler:
+    """A polyphase filter. Output sample k is made once input sample k * down / up has come."""
+
+    def __init__(self, from_sfreq: float, to_sfreq: float) -> None:
+        ratio = Fraction(to_sfreq / from_sfreq).limit_denominator(1000)
+        self._up, self._down = ratio.numerator, ratio.denominator
+        self._taken = 0
+        self._held: Array | None = None
+        if self._up == self._down:
+            return
+        finer = max(self._up, self._down)
+        self._taps = firwin(2 * _DELAY * finer + 1, 1 / finer, window=("kaiser", 5.0))
+        for phase in range(self._up):  # Unequal gains would turn a headset's offset into a tone.
+            self._taps[phase :: self._up] /= self._taps[phase :: self._up].sum()
+
+    def index(self, sample: int) -> int:
+        """The first output sample at or after this input sample."""
+        return -(-sample * self._up // self._down)
+
+    def reset(self) -> None:
+        """Forget the past signal. Sample numbers go on."""
+        self._held = None
+
+    def process(self, chunk: Array) -> Array:
+        before, self._taken = self._taken, self._taken + chunk.shape[1]
+        if self._up == self._down or before == self._taken:
+            return chunk
+        if self._held is None:
+            self._held = np.repeat(chunk[:, :1], before - self._history_start(before), axis=1)
+        signal = np.concatenate([self._held, chunk], axis=1)
+        start = self._history_start(before)
+        self._held = signal[:, self._history_start(self._taken) - start :].copy()
+        first = self.index(start)
+        result: Array = upfirdn(self._taps, signal, self._up, self._down)
+        return result[:, self.index(before) - first : self.index(self._taken) - first]
+
+    def _history_start(self, sample: int) -> int:
+        """An input sample that is also an output sample, a whole filter before this one."""
+        return (sample - len(self._taps) // self._up - 2) // self._down * self._down

@@ -1,0 +1,1 @@
+"""From windows of filtered EEG to feature vectors."""
