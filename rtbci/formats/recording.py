@@ -1,0 +1,159 @@
+"""A recording from any format. Its samples are read when they are asked for."""
+
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rtbci.core.errors import Notice, listing
+from rtbci.core.markers import Event, Span, Trial, events_from_trials
+from rtbci.core.stream import Array, StreamInfo
+from rtbci.dsp.timeline import Gap
+
+BOUNDARIES = ("BAD boundary", "EDGE boundary")  # How MNE annotates a break in the signal.
+SIMULATED = "The participant is simulated."
+_VALUES_PER_BLOCK = 1 << 19
+
+
+@dataclass(frozen=True)
+class Design:
+    """How a recording was made, as far as that is known.
+
+    `phase_seconds` are the planned durations, `block_size` is the number of trials that were
+    shuffled together, and `tasks` gives each task's class for each label.
+    """
+
+    subject: str | None = None
+    paradigm: str | None = None
+    phase_seconds: dict[str, float] = field(default_factory=dict)
+    block_size: int | None = None
+    tasks: dict[str, dict[str, str]] = field(default_factory=dict)
+    mains: int | None = None
+    reference: str | None = None
+
+
+@dataclass
+class Recording:
+    """Samples, trials and gaps.
+
+    `load(start, stop)` gives every channel of those samples, the EEG in microvolts.
+    `events` are the file's own, for a file that has events rather than trials.
+    """
+
+    info: StreamInfo
+    n_samples: int
+    load: Callable[[int, int], Array]
+    trials: list[Trial]
+    gaps: list[Gap] = field(default_factory=list)
+    events: list[Event] | None = None
+    start_time: float = 0.0
+    design: Design = field(default_factory=Design)
+    warnings: list[Notice] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.info.name
+
+    @property
+    def sfreq(self) -> float:
+        return self.info.sfreq
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The EEG channels."""
+        return self.info.eeg_names
+
+    @property
+    def other_channels(self) -> list[str]:
+        return [name for name in self.info.ch_names if name not in self.ch_names]
+
+    @property
+    def phases(self) -> list[str]:
+        return list(dict.fromkeys(phase for trial in self.trials for phase in trial.phases))
+
+    def event_counts(self) -> dict[str, int]:
+        if self.events is None:
+            return dict(Counter(trial.label for trial in self.trials if trial.label))
+        return dict(Counter(event.text for event in self.events))
+
+    @cached_property
+    def breaks(self) -> list[int]:
+        """The samples that follow a gap."""
+        return [gap.sample for gap in self.gaps]
+
+    @cached_property
+    def _samples_lost(self) -> Array:
+        return np.cumsum([0.0, *(round(gap.seconds * self.sfreq) for gap in self.gaps)])
+
+    def times(self, start: int, stop: int) -> Array:
+        """The times of these samples in seconds, counting the gaps."""
+        samples = np.arange(start, stop)
+        lost = self._samples_lost[np.searchsorted(self.breaks, samples, side="right")]
+        return self.start_time + (samples + lost) / self.sfreq
+
+    def blocks(self, longest: int = _VALUES_PER_BLOCK) -> Iterator[tuple[int, Array]]:
+        """The whole signal, a few megabytes at a time, each with its first sample's number."""
+        size = max(1, min(longest, _VALUES_PER_BLOCK // len(self.info.ch_names)))
+        for start in range(0, self.n_samples, size):
+            yield start, self.load(start, min(start + size, self.n_samples))
+
+    def fault(self, span: Span, length: int) -> str | None:
+        """Why `length` samples from the span's start are not unbroken signal, if they are not."""
+        stop = span.start + length
+        if stop > self.n_samples:
+            return "incomplete"
+        crosses = bisect_right(self.breaks, stop - 1) > bisect_right(self.breaks, span.start)
+        return "gap" if crosses or span.missed else None
+
+    def problem(self, trial: Trial) -> str | None:
+        """Why a trial is not valid as a whole, if it is not."""
+        planned = {phase: round(s * self.sfreq) for phase, s in self.design.phase_seconds.items()}
+        faults = (
+            self.fault(span, max(1, planned.get(phase, len(span))))
+            for phase, span in trial.phases.items()
+        )
+        lacks = "incomplete" if planned.keys() - trial.phases.keys() else None
+        return trial.flag or next(filter(None, faults), lacks)
+
+    def phase_length(self, phase: str, trials: Sequence[Trial]) -> int:
+        """The planned length of a phase, or else its shortest in these trials that is whole."""
+        if phase in self.design.phase_seconds:
+            return round(self.design.phase_seconds[phase] * self.sfreq)
+        spans = [trial.phases[phase] for trial in trials if phase in trial.phases]
+        whole = [span for span in spans if len(span) and not self.fault(span, len(span))]
+        # One that runs to the very end may have been cut off there.
+        uncut = [span for span in whole if span.stop < self.n_samples]
+        return min(map(len, uncut or whole or spans), default=0)
+
+    def to_mne(self) -> Any:
+        """An `mne.io.Raw` with every channel, and the events and gaps as annotations."""
+        import mne
+
+        kinds = list(self.info.ch_kinds)
+        data = np.empty((len(kinds), self.n_samples))
+        for start, block in self.blocks():
+            data[:, start : start + block.shape[1]] = block
+        data *= np.where(np.isin(kinds, ("stim", "misc")), 1, 1e-6)[:, None]
+        info = mne.create_info(list(self.info.ch_names), self.sfreq, kinds, verbose="error")
+        info["description"] = SIMULATED if self.info.simulated else None
+        marks = events_from_trials(self.trials) if self.events is None else self.events
+        marks = [*marks, *(Event(at, text) for at in self.breaks for text in BOUNDARIES)]
+        annotations = mne.Annotations(
+            [event.sample / self.sfreq for event in marks],
+            [(event.length or 0) / self.sfreq for event in marks],
+            [event.text for event in marks],
+        )
+        raw = mne.io.RawArray(data, info, verbose="error")
+        return raw.set_annotations(annotations, verbose="error")
+
+
+def left_out(trials: Sequence[tuple[Trial, str]]) -> list[Notice]:
+    """The warning for trials that could not be used, each with its reason."""
+    which = listing(f"{trial.index} ({reason})" for trial, reason in trials)
+    return (
+        [Notice("trials-left-out", f"Left out {len(trials)} trial(s): {which}.")] if trials else []
+    )

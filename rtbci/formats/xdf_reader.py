@@ -1,0 +1,165 @@
+"""Reading XDF up to its last whole chunk, with the samples left on disk until they are wanted.
+
+pyxdf loads everything at once, and on a cut file it raises or returns a wrong last value.
+"""
+
+import io
+import struct
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+from xml.etree.ElementTree import Element, ParseError, fromstring
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtbci.core.errors import DataError
+from rtbci.core.stream import Array, StreamInfo
+from rtbci.formats.xdf_writer import CHANNEL_FORMATS, MAGIC, Tag, sample_layout
+
+_SAMPLE_TYPES = {stated: ours for ours, stated in CHANNEL_FORMATS.items()}
+
+
+def describe_stream(header: Element) -> StreamInfo:
+    """A numeric stream from its XML, which is the same in XDF and over LSL."""
+    n_channels = int(header.findtext("channel_count", ""))
+    channels = header.findall("desc/channels/channel")[:n_channels]
+    channels += [Element("channel")] * (n_channels - len(channels))
+    return StreamInfo.describe(
+        header.findtext("name", ""),
+        float(header.findtext("nominal_srate", "")),
+        [channel.findtext("label", "") for channel in channels],
+        types=[channel.findtext("type", "") for channel in channels],
+        units=[channel.findtext("unit", "") for channel in channels],
+        sample_type=_SAMPLE_TYPES[header.findtext("channel_format", "")],
+        simulated=header.findtext("desc/simulated") == "true",
+    )
+
+
+@dataclass
+class XdfStream:
+    """One stream. `offsets` holds each clock offset as (samples before it, time, offset)."""
+
+    path: Path
+    header: Element
+    texts: list[str] = field(default_factory=list)
+    offsets: list[tuple[int, float, float]] = field(default_factory=list)
+    _stamps: list[Array] = field(default_factory=list)
+    _starts: list[int] = field(default_factory=lambda: [0])
+    _extents: list[tuple[int, int]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.name = self.header.findtext("name", "")
+        self.type = self.header.findtext("type", "")
+        self.sfreq = float(self.header.findtext("nominal_srate", ""))
+        self.n_channels = int(self.header.findtext("channel_count", ""))
+        self.is_text = self.header.findtext("channel_format") == "string"
+        if not self.is_text:
+            self._layout = sample_layout(describe_stream(self.header).sample_type, self.n_channels)
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    @property
+    def stamps(self) -> Array:
+        """As stored, on the sender's clock."""
+        return np.concatenate([np.empty(0), *self._stamps])
+
+    def offsets_in_force(self) -> Array:
+        """For each sample, the last clock offset written before it."""
+        starts = [0, *(start for start, _, _ in self.offsets), len(self)]
+        return np.repeat([0.0, *(offset for _, _, offset in self.offsets)], np.diff(starts))
+
+    def load(self, start: int, stop: int) -> NDArray[Any]:
+        """`(channels, samples)` as stored."""
+        first, last = bisect_right(self._starts, start) - 1, bisect_right(self._starts, stop - 1)
+        parts = [np.empty(0, self._layout)]
+        with self.path.open("rb") as file:
+            for position, size in self._extents[first:last]:
+                file.seek(position)
+                parts.append(self._unpack(io.BytesIO(file.read(size))))
+        skip = start - self._starts[first]
+        return np.concatenate(parts)["values"][skip : skip + stop - start].T
+
+    def add_samples(self, content: bytes, position: int) -> None:
+        """Index one chunk of samples, which lies at `position` in the file."""
+        body = io.BytesIO(content)
+        if self.is_text:
+            samples = [self._unpack_text(body) for _ in range(_varint(body))]
+            stamps = np.array([stamp for stamp, _ in samples])
+            self.texts += [text for _, text in samples]
+        else:
+            stamps = self._unpack(body)["stamp"].copy()
+        if not len(stamps):
+            return
+        for at in np.flatnonzero(np.isnan(stamps)):  # No stamp: one period after the last.
+            before = stamps[at - 1] if at else self._stamps[-1][-1] if self._stamps else 0.0
+            stamps[at] = before + (1 / self.sfreq if self.sfreq else 0)
+        self._stamps.append(stamps)
+        self._starts.append(len(self) + len(stamps))
+        self._extents.append((position, len(content)))
+
+    def _unpack(self, body: BinaryIO) -> NDArray[Any]:
+        count, data = _varint(body), body.read()
+        if len(data) != count * self._layout.itemsize:
+            body, size = io.BytesIO(data), self._layout["values"].itemsize
+            data = b"".join(
+                struct.pack("<Bd", 8, _stamp(body)) + _exactly(body, size) for _ in range(count)
+            )
+        return np.frombuffer(data, self._layout)
+
+    def _unpack_text(self, body: BinaryIO) -> tuple[float, str]:
+        stamp = _stamp(body)
+        values = [_exactly(body, _varint(body)) for _ in range(self.n_channels)]
+        return stamp, b" ".join(values).decode("utf-8", "replace")
+
+
+def read_xdf(path: Path) -> tuple[list[XdfStream], int]:
+    """The streams, and the number of bytes at the end that are not whole chunks."""
+    streams: dict[int, XdfStream] = {}
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        if file.read(len(MAGIC)) != MAGIC:
+            raise DataError(f'"{path}" does not begin as an XDF file does. Check the path.')
+        while (whole := file.tell()) < size:
+            try:
+                length = _varint(file)
+                if length > size - file.tell():
+                    break
+                _take_chunk(path, streams, file.tell(), file.read(length))
+            except (EOFError, KeyError, ValueError, OverflowError, ParseError, struct.error):
+                break
+    return list(streams.values()), size - whole
+
+
+def _take_chunk(path: Path, streams: dict[int, XdfStream], position: int, chunk: bytes) -> None:
+    (tag,) = struct.unpack_from("<H", chunk)
+    if tag not in (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET):
+        return
+    number, content = struct.unpack_from("<I", chunk, 2)[0], chunk[6:]
+    if tag == Tag.STREAM_HEADER:
+        streams[number] = XdfStream(path, fromstring(content.decode("utf-8", "replace")))
+    elif tag == Tag.SAMPLES:
+        streams[number].add_samples(content, position + 6)
+    else:
+        time, offset = struct.unpack("<dd", content)
+        streams[number].offsets.append((len(streams[number]), time, offset))
+
+
+def _exactly(file: BinaryIO, size: int) -> bytes:
+    data = file.read(size)
+    if len(data) < size:
+        raise EOFError
+    return data
+
+
+def _varint(file: BinaryIO) -> int:
+    width = _exactly(file, 1)[0]
+    if width not in (1, 4, 8):
+        raise ValueError(f"no number is {width} bytes wide")
+    return int.from_bytes(_exactly(file, width), "little")
+
+
+def _stamp(file: BinaryIO) -> float:
+    return float(struct.unpack("<d", _exactly(file, 8))[0]) if _exactly(file, 1)[0] else np.nan
