@@ -1,0 +1,1 @@
+"""The paradigm file's schema, and the schedule made from it."""

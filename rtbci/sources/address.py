@@ -1,0 +1,23 @@
+"""The parameters after the question mark of a source's address."""
+
+from typing import TypeVar
+from urllib.parse import parse_qsl
+
+from pydantic import ValidationError
+
+from rtbci.core.errors import UsageError, listing
+from rtbci.core.settings import Settings, explain
+
+S = TypeVar("S", bound=Settings)
+
+
+def split_parameters(address: str, schema: type[S]) -> tuple[str, S]:
+    """`epoc?effect=0` gives `epoc` and the checked parameters."""
+    name, _, query = address.partition("?")
+    try:
+        return name, schema.model_validate(dict(parse_qsl(query, keep_blank_values=True)))
+    except ValidationError as error:
+        raise UsageError(
+            f'The source "{address}" cannot be used: {explain(error)}. '
+            f"Its parameters are {listing(schema.model_fields)}."
+        ) from error

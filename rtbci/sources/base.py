@@ -1,0 +1,81 @@
+"""What a session needs from a source."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+from rtbci.core.clock import Clock
+from rtbci.core.errors import Notice
+from rtbci.core.markers import Marker
+from rtbci.core.stream import Chunk, StreamInfo
+
+_CATCH_UP_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class SourceOptions:
+    """What a source may need beyond its own address. Each kind uses some of these."""
+
+    speed: float = 1.0
+    seed: int = 0
+    mains: int | None = None
+    labels: tuple[str, ...] = ()
+    follow: bool = False
+    markers: str | None = None
+    clock: Clock = field(default_factory=Clock)
+
+
+@dataclass
+class Batch:
+    """What has arrived since the last read."""
+
+    chunk: Chunk | None = None
+    markers: list[Marker] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    ended: bool = False
+
+
+class Source(ABC):
+    info: StreamInfo
+    can_wait = False
+    """Whether it makes samples on demand, and so loses none by being kept waiting."""
+    has_markers = False
+
+    @abstractmethod
+    def now(self) -> float:
+        """The present on the session's clock. It has a meaning once samples have come."""
+
+    @abstractmethod
+    def read(self, until: float) -> Batch:
+        """Samples from before the time `until`. Returns within a moment, and by `until`."""
+
+    def start(self) -> None:  # noqa: B027
+        """Begin to deliver. All that is slow or can fail happens before this."""
+
+    def cue(self, marker: Marker) -> None:  # noqa: B027
+        """Hear of a cue that was shown."""
+
+    def close(self) -> None:  # noqa: B027
+        """Let go of the device."""
+
+
+class Pacer:
+    """The time of a source that makes its own: `speed` times life, or at once for 0."""
+
+    def __init__(self, speed: float, clock: Clock, start: float = 0.0) -> None:
+        self.now = self._start = start
+        self._speed, self._clock = speed, clock
+        self._step = min(0.25, speed / 32) if speed else 0.25
+        self._began: float | None = None
+
+    def advance(self, until: float) -> float:
+        """Move on by one step, or to `until` if that is sooner, once it is due."""
+        if self._began is None:
+            self._began = self._clock.now()
+        self.now = max(self.now, min(self.now + self._step, until))
+        if self._speed:
+            due = self._began + (self.now - self._start) / self._speed
+            wait = due - self._clock.now()
+            if wait < -_CATCH_UP_SECONDS:  # Hurrying after a stall would shorten the next cues.
+                self._began -= wait
+            self._clock.sleep(max(0.0, wait))
+        return self.now
