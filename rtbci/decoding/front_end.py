@@ -1,0 +1,132 @@
+"""The continuous half of the pipeline: from a stream's channels to a model's filtered ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, StrictInt, model_validator
+
+from rtbci.core.channels import find_channel
+from rtbci.core.errors import DataError, Notice, listing
+from rtbci.core.settings import Settings
+from rtbci.core.stream import Array, StreamInfo
+from rtbci.dsp.filters import BandPass
+from rtbci.dsp.resample import Resampler
+from rtbci.dsp.stuck import StuckToNan
+
+Hertz = Annotated[float, Field(ge=0, le=100_000, strict=True)]
+_HIGHEST_EDGE = 0.45  # Of the rate: where an edge at or above the Nyquist frequency is moved to.
+
+
+class Filter(Settings):
+    """A file may write `band = [8, 30]` for one band."""
+
+    bands: Annotated[tuple[tuple[Hertz, Hertz], ...], Field(min_length=1, max_length=32)] = (
+        (0.5, 50.0),
+    )
+    order: Annotated[StrictInt, Field(ge=1, le=10)] = 4
+    reference: Literal["recorded", "average"] = "recorded"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_band(cls, table: Any) -> Any:
+        if isinstance(table, dict) and "band" in table and "bands" not in table:
+            table = dict(table)
+            table["bands"] = [table.pop("band")]
+        return table
+
+    @model_validator(mode="after")
+    def _edges_in_order(self) -> Self:
+        if any(low >= high for low, high in self.bands):
+            raise ValueError("a band is [low, high] in Hz, with low below high")
+        return self
+
+    def at_rate(self, sfreq: float) -> tuple[Self, list[Notice]]:
+        """With the band edges that this rate can hold."""
+        top = _HIGHEST_EDGE * sfreq
+        bands = tuple((low, top if high >= sfreq / 2 else high) for low, high in self.bands)
+        if any(low >= high for low, high in bands):
+            raise DataError(
+                f"A signal at {sfreq:g} Hz holds nothing above {sfreq / 2:g} Hz, and the recipe "
+                f"has a band from {max(bands)[0]:g} Hz. Lower filter.band in the recipe."
+            )
+        message = f"At {sfreq:g} Hz the band's upper edge was lowered to {top:g} Hz."
+        notices = [] if bands == self.bands else [Notice("band-lowered", message)]
+        return self.model_copy(update={"bands": bands}), notices
+
+
+@dataclass(frozen=True)
+class Intake:
+    """What a model takes in: channels at a rate, filtered, in epochs of `length` samples."""
+
+    ch_names: tuple[str, ...]
+    sfreq: float
+    filter: Filter
+    length: int
+
+    @property
+    def seconds(self) -> float:
+        return self.length / self.sfreq
+
+    def rows_in(self, info: StreamInfo, who: str = "The model") -> list[int]:
+        """Where a stream has these channels. Refuses one that lacks any, or is too slow."""
+        rows = {name: find_channel(name, info.ch_names) for name in self.ch_names}
+        if missing := [name for name, row in rows.items() if row is None]:
+            shared = ",".join(name for name in rows if name not in missing)
+            remedy = (
+                f"Train on the channels they share: rtbci train ... --channels {shared}"
+                if shared
+                else "They share none, so train a model on a recording from this device."
+            )
+            raise DataError(
+                f'{who} needs channels {listing(missing)}, which "{info.name}" lacks '
+                f"(it has {listing(info.eeg_names)}).\n{remedy}"
+            )
+        highest = max(high for _, high in self.filter.bands)
+        if info.sfreq < self.sfreq and highest > _HIGHEST_EDGE * info.sfreq:
+            raise DataError(
+                f'{who} uses frequencies up to {highest:g} Hz, and "{info.name}", at '
+                f"{info.sfreq:g} Hz, is good only up to {_HIGHEST_EDGE * info.sfreq:g} Hz. "
+                "Set the device to a higher rate, or train with a lower filter.band."
+            )
+        return [row for row in rows.values() if row is not None]
+
+
+class FrontEnd:
+    """Picks, resamples, references and filters. Where a channel has no signal, it gives NaN."""
+
+    def __init__(self, intake: Intake, info: StreamInfo) -> None:
+        self._rows, self._filter = intake.rows_in(info), intake.filter
+        self._stuck = StuckToNan(info.sfreq)
+        self.resampler = Resampler(info.sfreq, intake.sfreq)
+        self._bands = [
+            BandPass(band, intake.filter.order, intake.sfreq, len(self._rows))
+            for band in intake.filter.bands
+        ]
+
+    def reset(self) -> None:
+        self._stuck.reset()
+        self.resampler.reset()
+        for band in self._bands:
+            band.reset()
+
+    def process(self, chunk: Array) -> Array:
+        """Every channel of the stream in microvolts gives `(bands * channels, samples)`."""
+        signal = self.resampler.process(self._stuck.process(chunk[self._rows]))
+        if self._filter.reference == "average":
+            signal = signal - _mean_of_finite(signal)
+        return np.concatenate([band.process(signal) for band in self._bands])
+
+
+def _mean_of_finite(signal: Array) -> Array:
+    finite = np.isfinite(signal)
+    # A running sum adds in one order, however many samples there are.
+    total = np.cumsum(np.where(finite, signal, 0), axis=0)[-1]
+    mean: Array = total / np.maximum(1, finite.sum(axis=0))
+    return mean
+
+
+def channels_without_signal(epoch: Array, ch_names: Sequence[str]) -> list[str]:
+    rows = np.flatnonzero(~np.isfinite(epoch).all(axis=1))
+    return [ch_names[row] for row in np.unique(rows % len(ch_names))]

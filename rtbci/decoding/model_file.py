@@ -1,0 +1,145 @@
+"""The model file: a zip of `model.json` and NumPy arrays. Opening one runs no code from it."""
+
+import io
+import json
+import os
+import zipfile
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, ValidationError
+
+from rtbci.core.errors import DataError, RtbciError
+from rtbci.core.files import staged
+from rtbci.core.settings import Settings, explain
+from rtbci.core.stream import Array, StreamInfo
+from rtbci.decoding.front_end import Filter, FrontEnd, Intake
+from rtbci.decoding.model import Model
+from rtbci.decoding.pipeline import Pipeline
+from rtbci.decoding.recipe import Recipe
+
+FORMAT_VERSION = 1
+_HEADER = "model.json"
+_LARGEST = 2**30
+_LARGEST_EPOCH = 2**25  # Values.
+_PROBE_VALUES = 10007  # Repeated to fill an epoch. A prime, so that no two windows are alike.
+
+
+class _Header(Settings):
+    format_version: int
+    recipe: Recipe
+    ch_names: Annotated[tuple[str, ...], Field(min_length=1)]
+    sfreq: Annotated[float, Field(gt=0)]
+    filter: Filter
+    epoch_samples: Annotated[int, Field(gt=0)]
+    phase: str
+    classes: Annotated[tuple[str, ...], Field(min_length=2)]
+    class_of: dict[str, str]
+    origin: dict[str, Any]
+    fingerprints: tuple[str, ...]
+
+
+def save_model(model: Model, path: Path) -> None:
+    header = _Header(
+        format_version=FORMAT_VERSION,
+        recipe=model.recipe,
+        ch_names=model.intake.ch_names,
+        sfreq=model.sfreq,
+        filter=model.intake.filter,
+        epoch_samples=model.intake.length,
+        phase=model.phase,
+        classes=model.classes,
+        class_of=model.class_of,
+        origin=model.origin,
+        fingerprints=tuple(sorted(model.fingerprints)),
+    )
+    arrays = {
+        f"part{number}/{name}": array
+        for number, state in enumerate(model.pipeline.states)
+        for name, array in state.items()
+    }
+    arrays["probe/input"] = np.random.default_rng(0).normal(0, 30, _PROBE_VALUES).astype("f4")
+    arrays["probe/features"], arrays["probe/scores"] = _probe(model, arrays["probe/input"])
+    with staged(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(_HEADER, header.model_dump_json(indent=1))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Open a model, and check that it still gives the outputs that it gave when it was saved."""
+    path = Path(path)
+    if not path.is_file():
+        raise DataError(f'There is no model file "{path}". Check the path, or run `rtbci train`.')
+    try:
+        header, arrays = _unpack(path)
+        model = _assemble(path.name, header, arrays)
+        outputs = _probe(model, arrays["probe/input"])
+        same = all(map(_agree, outputs, (arrays["probe/features"], arrays["probe/scores"])))
+    except RtbciError:
+        raise
+    except Exception as error:  # Any part can trip over arrays that do not fit together.
+        cause = explain(error) if isinstance(error, ValidationError) else error
+        raise DataError(
+            f'"{path}" is not an rtbci model, or is damaged ({cause}). '
+            "Give a file that `rtbci train` wrote."
+        ) from error
+    if not same or outputs[1].shape != (1, len(model.classes)):
+        raise DataError(
+            f'The model "{path}" no longer gives the outputs that it gave when it was saved, so '
+            "its decisions cannot be trusted. Copy it again, or train it again."
+        )
+    return model
+
+
+def _unpack(path: Path) -> tuple[_Header, dict[str, NDArray[Any]]]:
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _LARGEST:
+            raise ValueError(f"it unpacks to more than {_LARGEST >> 20} MB")
+        content = json.loads(archive.read(_HEADER))
+        if content["format_version"] > FORMAT_VERSION:
+            raise DataError(
+                f'The model "{path}" has format version {content["format_version"]}, and this '
+                f"rtbci reads up to {FORMAT_VERSION}. Upgrade rtbci."
+            )
+        arrays = {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+            if name.endswith(".npy")
+        }
+    return _Header.model_validate(content), arrays
+
+
+def _assemble(name: str, header: _Header, arrays: dict[str, NDArray[Any]]) -> Model:
+    if len(header.ch_names) * len(header.filter.bands) * header.epoch_samples > _LARGEST_EPOCH:
+        raise ValueError("its epochs are larger than any real ones")
+    states = [
+        {key.partition("/")[2]: array for key, array in arrays.items() if key.startswith(prefix)}
+        for prefix in (f"part{number}/" for number in range(len(header.recipe.parts)))
+    ]
+    context = header.recipe.context(header.sfreq, len(header.classes))
+    return Model(
+        name,
+        Intake(header.ch_names, header.sfreq, header.filter, header.epoch_samples),
+        Pipeline(header.recipe, context, states),
+        header.classes,
+        header.class_of,
+        header.phase,
+        header.origin,
+        frozenset(header.fingerprints),
+    )
+
+
+def _probe(model: Model, values: NDArray[Any]) -> tuple[Array, Array]:
+    """The classifier's input and its scores, for a made-up signal."""
+    signal = np.resize(values.astype(float), (len(model.ch_names), model.intake.length))
+    front = FrontEnd(model.intake, StreamInfo.describe("probe", model.sfreq, model.ch_names))
+    features, scores = model.pipeline.stages(front.process(signal)[None])[-2:]
+    return features, scores
+
+
+def _agree(now: Array, then: Array) -> bool:
+    return now.shape == then.shape and np.allclose(now, then, 1e-5, 1e-6 * np.abs(then).max())

@@ -1,0 +1,40 @@
+"""The effective features, as a part."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from rtbci.core.stream import Array
+from rtbci.decoding.parts.base import Context, Part, State
+from rtbci.dsp.windows import SlidingWindows
+from rtbci.features.effective import FEWEST_WINDOWS, EffectiveInformation
+from rtbci.features.window import Engine, compute_window
+
+
+class Effective(Part):
+    """81 features, or with `average = "windows"` 81 for each channel."""
+
+    kind: Literal["effective"]
+    engine: Engine = "kernel"
+    average: Literal["all", "windows"] = "all"
+
+    def apply(self, x: Array, state: State, context: Context) -> Array:
+        return np.concatenate([self.follow(state, context)(epoch[None]) for epoch in x])
+
+    def follow(self, state: State, context: Context) -> Callable[[Array], Array]:
+        windows, information = SlidingWindows(context.windowing), EffectiveInformation()
+        taken = 0
+
+        def features_so_far(x: Array) -> Array:
+            nonlocal taken
+            for window in windows.process(x[0, :, taken:]):
+                information.add(compute_window(window, context.sfreq, self.engine))
+            taken = x.shape[2]
+            features = information.by_channel()
+            return (features.mean(axis=0) if self.average == "all" else features).reshape(1, -1)
+
+        return features_so_far
+
+    def fewest_samples(self, context: Context) -> int:
+        return context.windowing.samples_for(FEWEST_WINDOWS)

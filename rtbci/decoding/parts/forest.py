@@ -1,0 +1,68 @@
+"""Random forests: grown by scikit-learn, then kept and run as plain arrays."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import StrictBool
+
+from rtbci.core.stream import Array
+from rtbci.decoding.parts.base import Classifier, Context, Count, State, Targets
+
+
+class Trees(Classifier):
+    """The nodes of all trees in one table. A leaf is its own child, on both sides."""
+
+    def apply(self, x: Array, state: State, context: Context) -> Array:
+        values, rows = _as_grown(x), np.arange(len(x))[:, None]
+        nodes = np.tile(state["roots"], (len(x), 1))
+        while True:
+            right = values[rows, state["features"][nodes]] > state["thresholds"][nodes]
+            children = state["children"][nodes, right.astype(np.intp)]
+            if not (children > nodes).any():
+                shares: Array = state["shares"][nodes].mean(axis=1)
+                return shares
+            nodes = np.maximum(children, nodes)  # So even a damaged table cannot loop.
+
+
+class RandomForest(Trees):
+    kind: Literal["random-forest"]
+    trees: Count = 100
+    depth: Count = 100
+    balanced: StrictBool = True
+
+    def fit(self, x: Array, y: Targets, context: Context) -> State:
+        from sklearn.ensemble import RandomForestClassifier
+
+        forest = RandomForestClassifier(
+            self.trees,
+            max_depth=self.depth,
+            class_weight="balanced" if self.balanced else None,
+            random_state=context.seed,
+        )
+        return tree_table(forest.fit(_as_grown(x), y).estimators_)
+
+
+def tree_table(estimators: Sequence[Any]) -> State:
+    """Fitted scikit-learn trees, as the state of `Trees`."""
+    trees = [estimator.tree_ for estimator in estimators]
+    roots = np.cumsum([0, *(tree.node_count for tree in trees)])[:-1]
+    children = []
+    for root, tree in zip(roots, trees, strict=True):
+        pairs = np.column_stack([tree.children_left, tree.children_right])
+        children.append(root + np.where(pairs < 0, np.arange(len(pairs))[:, None], pairs))
+    weights = np.concatenate([tree.value[:, 0] for tree in trees])
+    return {
+        "roots": roots,
+        "children": np.concatenate(children),
+        "features": np.concatenate([np.maximum(tree.feature, 0) for tree in trees]),
+        "thresholds": np.concatenate([tree.threshold for tree in trees]),
+        "shares": weights / weights.sum(axis=1, keepdims=True),
+    }
+
+
+def _as_grown(x: Array) -> NDArray[np.float32]:
+    """scikit-learn's trees compare single-precision values."""
+    largest = np.finfo(np.float32).max
+    return np.clip(x, -largest, largest).astype(np.float32)

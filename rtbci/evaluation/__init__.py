@@ -1,0 +1,1 @@
+"""Scores that come with their chance level."""

@@ -1,0 +1,92 @@
+"""A recording's trials beside a model's decisions. `predict` and `run` both report this."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+from rtbci.core.errors import Notice, listing
+from rtbci.core.markers import Trial
+from rtbci.decoding.examples import is_short, overrun_notice
+from rtbci.decoding.model import Decision, Model
+from rtbci.evaluation.metrics import Score
+from rtbci.formats.recording import Recording
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`label` is the trial's class under the model's task, and `prompt` what was shown."""
+
+    index: int
+    label: str
+    prompt: str
+    predicted: str | None
+    scores: dict[str, float]
+    valid: bool
+    scored: bool
+    reason: str | None
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    trials: list[Outcome]
+    warnings: list[Notice]
+
+    @cached_property
+    def score(self) -> Score | None:
+        scored = [(trial.label, trial.predicted) for trial in self.trials if trial.scored]
+        return Score.of(*zip(*scored, strict=True)) if scored else None
+
+    def as_json(self) -> dict[str, Any]:
+        keys = ("balanced_accuracy", "ci95", "chance", "p_value")
+        figures = {key: getattr(self.score, key, None) for key in keys}
+        return {"trials": [asdict(trial) for trial in self.trials], **figures}
+
+
+def judge(recording: Recording, model: Model | None, decisions: Sequence[Decision]) -> Outcomes:
+    """One outcome for each trial that reached the decoded phase."""
+    phase = model.phase if model else "imagined"
+    reached = [trial for trial in recording.trials if phase in trial.phases]
+    if model is None:
+        trials = reached or recording.trials
+        return Outcomes([_undecided(recording, trial) for trial in trials], [])
+    final = {decision.trial: decision for decision in decisions if decision.final}
+    outcomes = [_decided(model, trial, final.get(trial.index)) for trial in reached]
+    warnings = []
+    seconds = model.intake.seconds
+    valid = [trial for trial, outcome in zip(reached, outcomes, strict=True) if outcome.valid]
+    if short := sum(is_short(recording, trial.phases[phase], seconds) for trial in valid):
+        warnings.append(overrun_notice(short, phase, seconds))
+    if seen := sum(decision.seen for decision in final.values()):
+        message = f"The model was trained on {seen} of these trials, so the score flatters it."
+        warnings.append(Notice("seen-in-training", message))
+    if model.origin.get("simulated") and not recording.info.simulated:
+        warnings.append(Notice("simulated-model", "The model was trained on simulated data."))
+    if reasons := Counter(outcome.reason for outcome in outcomes if not outcome.valid):
+        which = listing(f"{count} ({reason})" for reason, count in reasons.items())
+        warnings.append(Notice("trials-not-scored", f"Trials that were not scored: {which}."))
+    if outcomes and not any(outcome.label in model.classes for outcome in outcomes):
+        message = f"No trial has one of the model's classes ({listing(model.classes)})."
+        warnings.append(Notice("labels-differ", message))
+    return Outcomes(outcomes, warnings)
+
+
+def _undecided(recording: Recording, trial: Trial) -> Outcome:
+    reason = recording.problem(trial)
+    return Outcome(trial.index, trial.label, trial.label, None, {}, not reason, False, reason)
+
+
+def _decided(model: Model, trial: Trial, decision: Decision | None) -> Outcome:
+    decision = decision or Decision(trial.index, trial.label, True, 0, None, reason="not-decoded")
+    valid = not trial.flag and bool(decision.scores)
+    return Outcome(
+        trial.index,
+        model.class_of.get(trial.label, trial.label),
+        trial.label,
+        decision.predicted,
+        decision.scores,
+        valid,
+        valid and model.class_of.get(trial.label) in model.classes,
+        trial.flag or decision.reason,
+    )
