@@ -1,0 +1,3 @@
+from rtbci.cli.main import main
+
+main()

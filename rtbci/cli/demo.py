@@ -1,0 +1,47 @@
+"""`rtbci demo`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from rtbci.cli import options
+from rtbci.cli.output import progress_bars, say
+from rtbci.core.errors import UsageError
+
+EXAMPLE = "rtbci demo --source 'sim:epoc?effect=0'"
+
+
+def command(
+    headless: options.Headless = False,
+    speed: options.Speed = 10.0,
+    out: options.SessionFolder = None,
+    source: Annotated[
+        str, Option("--source", metavar="SOURCE", help="The simulated participant.")
+    ] = "sim:epoc",
+    seed: options.Seed = None,
+    as_json: options.Json = False,
+) -> None:
+    """Calibrate, train and decode live, with a simulated participant."""
+    from rtbci.cli.terminal import report_session, run_in_terminal
+    from rtbci.core.files import require_free
+    from rtbci.session.demo import Demo
+    from rtbci.session.plan import new_folder, new_seed
+
+    if not source.startswith("sim:") or "seed=" in source:
+        raise UsageError(
+            "The demo takes a simulated source without a seed of its own, such as sim:epoc. "
+            "Use --seed for the seed, and `rtbci run` for other sources."
+        )
+    out = out or new_folder("simulated", "demo")
+    require_free(out, folder=True)
+    demo = Demo(out, source, speed, new_seed() if seed is None else seed)
+    say("The participant is simulated. This shows the software, not what real EEG allows.")
+    say("Step 1 of 3: recording a calibration.")
+    result = run_in_terminal(demo.calibration())
+    if result.ended == "finished":
+        say("Step 2 of 3: training.")
+        with progress_bars() as progress:
+            model = demo.train(result.recording, progress)
+        say("Step 3 of 3: decoding new trials live.")
+        result = run_in_terminal(demo.feedback(model))
+    report_session(result, as_json)

@@ -1,0 +1,57 @@
+"""The `rtbci` command. Each subcommand imports what it needs when it runs."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from rtbci.cli import demo, export, info, predict, replay, run, train
+from rtbci.cli.output import say
+from rtbci.core.errors import RtbciError
+from rtbci.core.version import __version__
+
+app = typer.Typer(
+    help="Record, train and decode imagined speech from live EEG.",
+    epilog="Example: rtbci demo",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for module in (demo, run, replay, train, predict, info, export):
+    app.command(module.__name__.rpartition(".")[2], epilog=f"Example: {module.EXAMPLE}")(
+        module.command
+    )
+
+
+@app.callback(invoke_without_command=True)
+def _before(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+    _debug: Annotated[
+        bool, typer.Option("--debug", help="Show a failure's traceback. Goes with any command.")
+    ] = False,
+) -> None:
+    if version:
+        print(f"rtbci {__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A console that lacks a prompt's letters is no failure.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app([argument for argument in arguments if argument != "--debug"], prog_name="rtbci")
+    except Exception as error:
+        if "--debug" in arguments:
+            raise
+        if isinstance(error, RtbciError):
+            say(f"Error: {error}")
+            sys.exit(error.exit_status)
+        say(f"Error: {type(error).__name__}: {error}")
+        say("This was not foreseen. Run the command again with --debug, and report what it prints.")
+        sys.exit(1)

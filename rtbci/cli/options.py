@@ -1,0 +1,82 @@
+"""Arguments that several commands take, so that each means the same everywhere."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, BadParameter, Option
+
+
+def finite(value: float | None) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise BadParameter("it must be a finite number.")
+    return value
+
+
+def positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < 1e9:
+        raise BadParameter("it must be a number above 0.")
+    return value
+
+
+def _mains(value: int | None) -> int | None:
+    if value not in (None, 50, 60):
+        raise BadParameter("it must be 50 or 60.")
+    return value
+
+
+def names(text: str | None) -> tuple[str, ...]:
+    """A list with commas between its names. A name that holds a comma goes in double quotes."""
+    import csv
+
+    cells = next(csv.reader([(text or "").replace("\n", " ")], skipinitialspace=True))
+    return tuple(cell.strip() for cell in cells if cell.strip())
+
+
+Recording = Annotated[
+    Path, Argument(metavar="PATH", help="A file, a session folder or a dataset folder.")
+]
+Recordings = Annotated[
+    list[Path], Argument(metavar="PATH...", help="Files, session folders or dataset folders.")
+]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
+Headless = Annotated[
+    bool, Option("--headless", help="Show cues in the terminal, ask nothing, skip breaks.")
+]
+Speed = Annotated[
+    float,
+    Option(
+        min=0,
+        metavar="X",
+        callback=finite,
+        help="Run a simulated or replayed source X times faster than life; 0 does not wait.",
+    ),
+]
+Seed = Annotated[
+    int | None,
+    Option(min=0, max=2**31, metavar="N", help="Makes what is random come out the same again."),
+]
+SessionFolder = Annotated[
+    Path | None,
+    Option("--out", metavar="DIR", help="The session's folder. Default: a new one in recordings/."),
+]
+Mains = Annotated[
+    int | None, Option(metavar="50|60", callback=_mains, help="The mains frequency in Hz.")
+]
+LslPeers = Annotated[
+    list[str] | None,
+    Option("--lsl-peer", metavar="HOST", help="Look for LSL streams on this machine too."),
+]
+LslNetwork = Annotated[
+    bool, Option("--lsl-network", help="Look for LSL streams on the whole local network.")
+]
+Phase = Annotated[str, Option(metavar="P", help="The phase to decode.")]
+Task = Annotated[
+    str | None, Option(metavar="T", help="Map the labels to classes, as with `nasal`.")
+]
+Labels = Annotated[str | None, Option(metavar="A,B", help="Keep only these labels.")]
+Channels = Annotated[str | None, Option(metavar="A,B", help="Use only these channels.")]
+Duration = Annotated[
+    float | None,
+    Option(metavar="S", callback=positive, help="The epoch's length. Default: the whole phase."),
+]

@@ -1,0 +1,38 @@
+"""`rtbci replay`."""
+
+from contextlib import suppress
+from typing import Annotated
+
+from typer import Option
+
+from rtbci.cli import options
+from rtbci.cli.output import say, warn
+from rtbci.core.errors import UsageError
+
+EXAMPLE = "rtbci replay run3.edf --name eeg --speed 10 --wait"
+
+
+def command(
+    path: options.Recording,
+    name: Annotated[
+        str, Option("--name", metavar="NAME", help="The streams are NAME and NAME-markers.")
+    ] = "rtbci-replay",
+    speed: options.Speed = 1.0,
+    wait: Annotated[bool, Option("--wait", help="Start once both have a listener.")] = False,
+    loop: Annotated[bool, Option("--loop", help="Start again at the end, until Ctrl-C.")] = False,
+    lsl_peer: options.LslPeers = None,
+    lsl_network: options.LslNetwork = False,
+) -> None:
+    """Send a recording over LSL, as a headset and a cue program would."""
+    from rtbci.formats.registry import read
+    from rtbci.sources.base import SourceOptions
+    from rtbci.sources.lsl_library import set_reach
+    from rtbci.sources.lsl_replay import publish
+
+    if not name.strip():
+        raise UsageError("A stream needs a name. Give --name one, or leave it out.")
+    set_reach(lsl_peer or (), lsl_network)
+    recording = read(path)
+    warn(recording.warnings)
+    with suppress(KeyboardInterrupt):
+        publish(recording, name, SourceOptions(speed=speed), wait=wait, loop=loop, say=say)

@@ -1,0 +1,1 @@
+"""Running one session: cues, recorder and decoder."""

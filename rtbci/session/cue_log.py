@@ -1,0 +1,45 @@
+"""A session's markers: stored as they come, grouped into trials, and placed on samples."""
+
+from rtbci.core.markers import Marker, Span, Trial, add_phase, parse_marker
+from rtbci.dsp.timeline import Timeline
+from rtbci.session.recorder import Recorder
+
+
+class CueLog:
+    """Numbers the trials just as a reader of the file will."""
+
+    def __init__(self, recorder: Recorder, decoded_phase: str | None) -> None:
+        self.trials: list[Trial] = []
+        self.last: Marker | None = None
+        self._recorder, self._decoded_phase = recorder, decoded_phase
+        self._unplaced: list[tuple[Marker, Trial]] = []
+
+    def starts_trial(self, marker: Marker) -> bool:
+        cue = parse_marker(marker.text)
+        return cue is not None and (not self.trials or not self.trials[-1].takes(*cue))
+
+    def add(self, marker: Marker) -> None:
+        self._recorder.marker(marker)
+        self.last = marker
+        if cue := parse_marker(marker.text):
+            add_phase(self.trials, *cue, Span(0, 0))
+            if cue[0] == self._decoded_phase:
+                self._unplaced.append((marker, self.trials[-1]))
+
+    def flag(self, trial: int, reason: str, at: float) -> None:
+        """Set a trial aside. The first reason stands."""
+        if not self.trials[trial].flag:
+            self.trials[trial].flag = reason
+            self._recorder.note(at, "flag", trial=trial, reason=reason)
+
+    def onsets(self, timeline: Timeline, *, ended: bool = False) -> list[tuple[int, str, Span]]:
+        """The trials to decode whose first sample has become known."""
+        due = [each for each in self._unplaced if ended or each[0].time <= timeline.latest]
+        if not due:
+            return []
+        self._unplaced = [each for each in self._unplaced if each not in due]
+        events = timeline.place([marker for marker, _ in due])
+        return [
+            (trial.index, trial.label, Span(event.sample, event.sample, event.missed))
+            for (_, trial), event in zip(due, events, strict=True)
+        ]

@@ -1,0 +1,144 @@
+"""Running the decoder beside the recording, so that its delays and errors cost no sample."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from queue import SimpleQueue
+from threading import Thread
+
+import numpy as np
+
+from rtbci.core.clock import Clock
+from rtbci.core.errors import Notice
+from rtbci.core.markers import Span
+from rtbci.core.stream import Chunk, StreamInfo
+from rtbci.decoding.epochs import LONGEST_CHUNK_SECONDS
+from rtbci.decoding.live import LiveDecoder
+from rtbci.decoding.model import Decision, Model
+from rtbci.session.events import Feed
+
+_BEHIND_SECONDS = 0.1  # Later than this, provisional decisions skip to the newest window.
+_BACKLOG_VALUES = 2**25
+_FINISH_SECONDS = 30.0
+_OFFLINE = "Recording is not affected, and `rtbci predict` decodes the session afterwards."
+
+
+@dataclass
+class Delivery:
+    """Samples from number `first` on, and the trials whose onsets have become known."""
+
+    first: int
+    chunk: Chunk | None = None
+    breaks: list[int] = field(default_factory=list)
+    trials: list[tuple[int, str, Span]] = field(default_factory=list)
+    arrived: float = 0.0
+
+
+class DecoderThread:
+    """With `in_step` there is no thread: a source that can wait waits for the decoder."""
+
+    def __init__(
+        self,
+        model: Model,
+        info: StreamInfo,
+        feed: Feed,
+        store: Callable[[float, dict[str, object]], None],
+        clock: Clock,
+        *,
+        in_step: bool,
+    ) -> None:
+        self.finals: list[Decision] = []
+        self.lag = self.greatest_lag = 0.0
+        self._info, self._feed, self._store, self._clock = info, feed, store, clock
+        self._decoder: LiveDecoder | None = LiveDecoder(model, info)
+        self._queue: SimpleQueue[Delivery | None] = SimpleQueue()
+        self._offered = self._taken = 0  # Values. Each is written by one thread.
+        self._time = 0.0
+        self._thread = None if in_step else Thread(target=self._run, name="decoder", daemon=True)
+        if self._thread:
+            self._thread.start()
+
+    def offer(self, delivery: Delivery) -> None:
+        delivery.arrived = self._clock.now()
+        if self._thread is None:
+            self._work([delivery])
+        elif self._offered - self._taken > _BACKLOG_VALUES:
+            message = f"The decoder fell far behind, and skipped some signal. {_OFFLINE}"
+            self._feed.post(Notice("decoder-behind", message))
+        else:
+            self._offered += delivery.chunk.data.size if delivery.chunk else 0
+            self._queue.put(delivery)
+
+    def finish(self) -> None:
+        """Decide on every trial that is still open."""
+        if self._thread is None:
+            self._decide(self._clock.now(), ended=True)
+            return
+        self._queue.put(None)
+        self._thread.join(_FINISH_SECONDS)
+        if self._thread.is_alive():
+            self._decoder = None
+            self._feed.post(Notice("decoder-behind", f"The decoder did not finish. {_OFFLINE}"))
+
+    def _run(self) -> None:
+        longest = LONGEST_CHUNK_SECONDS * self._info.sfreq
+        waiting: list[Delivery] = []
+        while delivery := self._queue.get():
+            waiting.append(delivery)
+            self._taken += delivery.chunk.data.size if delivery.chunk else 0
+            if self._queue.empty() or delivery.first - waiting[0].first > longest:
+                self._work(waiting)
+                waiting = []
+        if waiting:
+            self._work(waiting)
+        self._decide(self._clock.now(), ended=True)
+
+    def _work(self, deliveries: list[Delivery]) -> None:
+        try:
+            if self._decoder:
+                self._take(self._decoder, deliveries)
+        except Exception as error:
+            self._decoder = None  # Its sample numbers can no longer be trusted.
+            self._report(error)
+        self._decide(deliveries[0].arrived)
+
+    def _take(self, decoder: LiveDecoder, deliveries: list[Delivery]) -> None:
+        # Deliveries that follow on each other are filtered in one go.
+        runs: list[list[Delivery]] = []
+        end = None
+        for delivery in deliveries:
+            if delivery.first != end:
+                runs.append([])
+            runs[-1].append(delivery)
+            end = delivery.first + len(delivery.chunk or ())
+        for run in runs:
+            while skipped := min(run[0].first - decoder.taken, round(self._info.sfreq)):
+                decoder.process(np.full((len(self._info.ch_names), skipped), np.nan))
+            if chunks := [delivery.chunk for delivery in run if delivery.chunk]:
+                data = np.concatenate([chunk.data for chunk in chunks], axis=1)
+                breaks = [at for delivery in run for at in delivery.breaks]
+                decoder.process(self._info.to_microvolts(data), breaks)
+                self._time = float(chunks[-1].times[-1])
+        for trial in (trial for delivery in deliveries for trial in delivery.trials):
+            decoder.begin(*trial)
+
+    def _decide(self, arrived: float, ended: bool = False) -> None:
+        behind = self._thread is not None and self._clock.now() - arrived > _BEHIND_SECONDS
+        while decoder := self._decoder:
+            try:
+                for decision in decoder.decisions(newest_only=behind, ended=ended):
+                    if self._decoder:
+                        self._publish(decision, self._clock.now() - arrived)
+                return
+            except Exception as error:  # That decision is lost, and the next ones are tried.
+                self._report(error)
+
+    def _publish(self, decision: Decision, lag: float) -> None:
+        self.lag, self.greatest_lag = lag, max(lag, self.greatest_lag)
+        self._feed.post(decision)
+        self._store(self._time, {**asdict(decision), "lag": lag})
+        if decision.final:
+            self.finals.append(decision)
+
+    def _report(self, error: Exception) -> None:
+        message = f"The decoder failed ({type(error).__name__}: {error}). {_OFFLINE}"
+        self._feed.post(Notice("decoder-error", message))

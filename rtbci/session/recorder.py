@@ -1,0 +1,100 @@
+"""Getting samples and markers onto the disk, on a thread that does nothing else."""
+
+import json
+import time
+from contextlib import suppress
+from itertools import groupby
+from pathlib import Path
+from queue import Empty, Queue
+from threading import Thread
+from typing import Any
+
+from rtbci.core.errors import StorageError
+from rtbci.core.files import writing_to
+from rtbci.core.markers import Marker
+from rtbci.core.stream import Chunk, StreamInfo
+from rtbci.formats.session import DECISIONS, EEG, MARKERS, NOTES
+from rtbci.formats.xdf_writer import XdfWriter
+
+_SYNC_SECONDS = 0.2
+_BOUNDARY_EVERY = 25  # Writes.
+_LONGEST_BATCH = 1024
+
+_Item = tuple[int, Chunk | Marker]
+
+
+class Recorder:
+    """Any thread may write. After a failure it takes what comes, and stores no more."""
+
+    def __init__(self, path: Path, info: StreamInfo) -> None:
+        self.failure: StorageError | None = None
+        self.saved = 0
+        self._path = path
+        with writing_to(path):
+            self._file = XdfWriter(path)
+            self._eeg = self._file.add_signal(info, EEG)
+            kinds = (MARKERS, DECISIONS, NOTES)
+            self._texts = {k: self._file.add_text(f"rtbci-{k.lower()}", k) for k in kinds}
+            self._file.sync()
+        self._queue: Queue[_Item | None] = Queue(16 * _LONGEST_BATCH)
+        self._thread = Thread(target=self._run, name="recorder", daemon=True)
+        self._thread.start()
+
+    def signal(self, chunk: Chunk) -> None:
+        self._queue.put((self._eeg, chunk))
+
+    def marker(self, marker: Marker) -> None:
+        self._queue.put((self._texts[MARKERS], marker))
+
+    def decision(self, at: float, content: dict[str, Any]) -> None:
+        self._queue.put((self._texts[DECISIONS], Marker(at, json.dumps(content))))
+
+    def note(self, at: float, kind: str, **content: Any) -> None:
+        self._queue.put((self._texts[NOTES], Marker(at, json.dumps({"kind": kind, **content}))))
+
+    def close(self) -> None:
+        self._queue.put(None)
+        self._thread.join()
+
+    def _run(self) -> None:
+        ended, writes = False, 0
+        while not ended:
+            items, ended = self._gather()
+            writes += 1
+            try:
+                if not self.failure:
+                    self._write(items, boundary=writes % _BOUNDARY_EVERY == 0)
+                if ended:
+                    self._file.close()
+            except Exception as error:  # Whatever it is, the session must hear of it.
+                self.failure = self.failure or StorageError(
+                    f'Recording stopped, because "{self._path}" cannot be written: '
+                    f"{getattr(error, 'strerror', None) or error}. The first {self.saved} samples "
+                    "are intact. Free some space, or record to another disk with --out."
+                )
+
+    def _gather(self) -> tuple[list[_Item], bool]:
+        """What comes within a moment of the first item, and whether it is the last."""
+        items: list[_Item] = []
+        item, until = self._queue.get(), time.monotonic() + _SYNC_SECONDS
+        with suppress(Empty):
+            while item is not None:
+                items.append(item)
+                wait = until - time.monotonic()
+                if len(items) == _LONGEST_BATCH or (wait <= 0 and self._queue.empty()):
+                    break
+                item = self._queue.get(timeout=max(0.0, wait))
+        return items, item is None
+
+    def _write(self, items: list[_Item], boundary: bool) -> None:
+        for stream, item in items:
+            if isinstance(item, Marker):
+                self._file.write_text(stream, item)
+        chunks = [item for _, item in items if isinstance(item, Chunk)]
+        for _, same_offset in groupby(chunks, key=lambda chunk: chunk.clock_offset):
+            if joined := Chunk.joined(list(same_offset)):
+                self._file.write_signal(self._eeg, joined)
+        if boundary:
+            self._file.write_boundary()
+        self._file.sync()
+        self.saved += sum(map(len, chunks))

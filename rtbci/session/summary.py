@@ -1,0 +1,100 @@
+"""The files beside `session.xdf`: `session.json`, `trials.csv` and the dataset's layout."""
+
+import csv
+import io
+import json
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtbci.core.errors import Notice, RtbciError
+from rtbci.core.files import replace_text
+from rtbci.core.markers import PHASES
+from rtbci.core.stream import StreamInfo
+from rtbci.core.text import file_name, to_cell
+from rtbci.core.version import library_versions
+from rtbci.evaluation.outcomes import Outcomes
+from rtbci.formats.recording import Recording
+from rtbci.formats.registry import export
+from rtbci.formats.session import FORMAT_VERSION, JSON_NAME, TRIALS_NAME
+from rtbci.session.plan import Plan
+
+
+def opening_summary(plan: Plan, info: StreamInfo) -> dict[str, Any]:
+    """What is known before the first sample."""
+    model = plan.model and {
+        "file": plan.model.name,
+        "recipe": plan.model.recipe.model_dump(mode="json"),
+        "classes": plan.model.classes,
+        "origin": plan.model.origin,
+    }
+    return {
+        "format_version": FORMAT_VERSION,
+        "finished": False,
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "subject": plan.subject,
+        "simulated": info.simulated,
+        "paradigm": plan.paradigm.model_dump(mode="json"),
+        "seed": plan.seed,
+        "order": plan.order,
+        "source": {"address": plan.source, "speed": plan.speed, **asdict(info)},
+        "mains": plan.mains,
+        "reference": plan.reference,
+        "model": model,
+        "versions": library_versions(),
+    }
+
+
+def timing(cues: list[dict[str, Any]], decoder_lag: float | None) -> dict[str, Any]:
+    """Planned against actual onsets, in seconds on the session's clock."""
+    late = [cue["actual"] - cue["planned"] for cue in cues]
+    return {
+        "median_cue_delay": float(np.median(late)) if late else None,
+        "greatest_cue_delay": max(late, default=None),
+        "greatest_decoder_lag": decoder_lag,
+        "cues": cues,
+    }
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    replace_text(folder / JSON_NAME, json.dumps(summary, indent=1) + "\n")
+
+
+def write_trials(folder: Path, recording: Recording, outcomes: Outcomes) -> None:
+    """Onsets are given as sample numbers from 0, and in seconds from the first sample."""
+    phases = [phase for phase in PHASES if phase in recording.phases]
+    classes = list(dict.fromkeys(name for outcome in outcomes.trials for name in outcome.scores))
+    by_index = {outcome.index: outcome for outcome in outcomes.trials}
+    onsets = [f"{phase}_{unit}" for phase in phases for unit in ("sample", "onset")]
+    scores = [f"score_{name}" for name in classes]
+    text = io.StringIO()
+    table = csv.DictWriter(
+        text, ["index", "label", *onsets, "valid", "reason", "class", "predicted", *scores]
+    )
+    table.writeheader()
+    for trial in recording.trials:
+        problem = recording.problem(trial)
+        row: dict[str, Any] = {"index": trial.index, "label": to_cell(trial.label)}
+        row |= {"valid": problem is None, "reason": problem}
+        for phase, span in trial.phases.items():
+            row[f"{phase}_sample"] = span.start
+            row[f"{phase}_onset"] = round(recording.times(span.start, span.start + 1)[0], 6)
+        if outcome := by_index.get(trial.index):
+            row |= {"class": to_cell(outcome.label), "predicted": to_cell(outcome.predicted or "")}
+            row |= {f"score_{name}": score for name, score in outcome.scores.items()}
+            row["reason"] = problem or outcome.reason
+        table.writerow(row)
+    replace_text(folder / TRIALS_NAME, text.getvalue())
+
+
+def write_layout(plan: Plan, recording: Recording) -> list[Notice]:
+    """The KaraOne or FEIS folder. It can be made again, so failing here is only a warning."""
+    layout = plan.paradigm.layout
+    out = plan.out / layout / file_name(plan.subject) if layout == "karaone" else plan.out / layout
+    try:
+        return export(recording, layout, out)
+    except (RtbciError, MemoryError) as error:
+        return [Notice("no-export", f"No {layout} folder was written. {error}")]
