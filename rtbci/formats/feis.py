@@ -106,7 +106,6 @@ def _read_file(file: Path, stage: str) -> tuple[tuple[float, tuple[str, ...]], l
             text,
             dtype=dict.fromkeys(_NOT_CHANNELS - {"Epoch"}, str),
             keep_default_na=False,
-            float_precision="round_trip",
             low_memory=False,
         )
         rate = re.fullmatch(r"Time:([\d.]+)Hz", table.columns[0])

@@ -25,11 +25,13 @@ _reach: tuple[Sequence[str], bool] = (), False
 
 def configuration(peers: Sequence[str] = (), network: bool = False) -> str | None:
     """The settings to give liblsl, or None where the user's own file holds."""
+    return None if not peers and not network and _has_own_file() else settings_for(peers, network)
+
+
+def settings_for(peers: Sequence[str] = (), network: bool = False) -> str:
     for peer in peers:
         if not re.fullmatch(r"[A-Za-z0-9][\w.-]*", peer, re.ASCII):
             raise UsageError(f'--lsl-peer needs one host name or IPv4 address, and got "{peer}".')
-    if not peers and not network and _has_own_file():
-        return None
     known = ", ".join(["127.0.0.1", *peers])
     scope = "" if network else _ON_THIS_MACHINE
     return f"[ports]\nIPv6 = disable\n{scope}[lab]\nKnownPeers = {{{known}}}\n[log]\nlevel = -3\n"

@@ -10,7 +10,7 @@ from scipy import signal
 from rtbci.core.stream import Array
 
 _BACKGROUND_UV, _SENSOR_UV, _ALPHA_UV = 10.0, 1.5, 8.0  # Root mean square.
-_HUM_UV, _BLINK_UV, _PATTERN_UV = 4.0, 70.0, 24.0  # Peak.
+_HUM_UV, _BLINK_UV, _PATTERN_UV = 4.0, 120.0, 24.0  # Peak.
 _BLINK_SECONDS, _BLINKS_A_SECOND = 0.3, 0.2
 _PATTERN_HZ = (13.0, 26.0)
 _ROWS = {"Fp": 4, "AF": 3, "F": 2, "FC": 1, "FT": 1, "CP": -1, "TP": -1, "P": -2, "PO": -3}

@@ -1,0 +1,116 @@
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from rtbci.cli.main import main
+from rtbci.sources.lsl_library import settings_for
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    """Keep LSL on loopback, and in a session of its own, in this process and in its children."""
+    folder = tempfile.TemporaryDirectory()
+    config.add_cleanup(folder.cleanup)
+    path = Path(folder.name, "lsl_api.cfg")
+    path.write_text(settings_for().replace("[lab]", f"[lab]\nSessionID = {uuid.uuid4().hex}"))
+    os.environ["LSLAPICFG"] = str(path)
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings."""
+    if not (SHARED / "data").is_dir():
+        reason = "needs the real recordings in ../shared/data, which are not in the repository"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return SHARED / "data"
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    @property
+    def codes(self):
+        return [warning["code"] for warning in self.json["warnings"]]
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return Ran(ended.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def spawn():
+    """Start a command in a child process, which is ended with the test."""
+    children = []
+
+    def start(*arguments, **options):
+        command = [sys.executable, "-m", "rtbci", *map(str, arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+        children.append(subprocess.Popen(command, **{**pipes, **options}))
+        return children[-1]
+
+    yield start
+    for child in children:
+        with child:
+            child.kill()
+
+
+@pytest.fixture(scope="session")
+def calibration(tmp_path_factory):
+    """A session of 24 simulated yes-no trials."""
+    from tests.support import record
+
+    return record(tmp_path_factory.mktemp("calibration"), trials=24, seed=1).folder
+
+
+@pytest.fixture(scope="session")
+def model_file(calibration, tmp_path_factory):
+    from rtbci.decoding.model_file import save_model
+    from tests.support import train
+
+    path = tmp_path_factory.mktemp("model") / "m.rtbci"
+    save_model(train([calibration]), path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def model(model_file):
+    import rtbci
+
+    return rtbci.load_model(model_file)

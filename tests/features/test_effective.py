@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+import rtbci
+from rtbci.core.errors import DataError
+from tests.support import noise
+
+
+def weights(x, axis):
+    deviation = x.std(axis=axis, keepdims=True)
+    z = (x - x.mean(axis=axis, keepdims=True)) / np.where(deviation < 1e-12, 1, deviation)
+    return np.exp(-(z**2) / 2)
+
+
+def test_equals_the_formula_on_whole_arrays():
+    epoch = noise(4, 1280).cumsum(axis=1)
+    level = epoch[:, :128].mean(axis=1, keepdims=True)
+    f = np.array(
+        [
+            rtbci.window_features(epoch[:, at : at + 128] - level, 256, engine="antropy")
+            for at in range(0, 1153, 64)
+        ]
+    )
+    x = np.concatenate([f[2:], np.diff(f, axis=0)[1:], np.diff(f, 2, axis=0)], axis=2)
+    assert x.shape == (17, 4, 81)
+    expected = (x * (weights(x, 0) + weights(x, 1))).mean(axis=(0, 1))
+    np.testing.assert_allclose(rtbci.effective_features(epoch, 256), expected, rtol=1e-6)
+
+
+def test_fewer_than_three_windows_are_refused():
+    with pytest.raises(DataError, match="needs 256 samples"):
+        rtbci.effective_features(noise(4, 255), 256)

@@ -1,0 +1,66 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import pyxdf
+
+import rtbci
+from rtbci.decoding.parts.forest import Trees
+from tests.support import record, signal_of
+
+
+def test_a_folder_holds_what_was_run(model):
+    result = record(trials=3, model=model, seed=5, mains=60, reference="CMS")
+    summary = json.loads((result.folder / "session.json").read_text("utf-8"))
+    table = pd.read_csv(result.folder / "trials.csv")
+    assert summary["n_samples"] == (5 + 3 * 8 + 5) * 256
+    assert (summary["seed"], summary["mains"], summary["reference"]) == (5, 60, "CMS")
+    assert (summary["finished"], summary["gaps"], summary["simulated"]) == (True, [], True)
+    assert summary["timing"]["greatest_cue_delay"] == 0
+    assert table["label"].tolist() == summary["order"]
+    assert table["imagined_onset"].tolist() == [8, 16, 24]
+    assert table["feedback_onset"].tolist() == [12, 20, 28]
+    assert table["predicted"].tolist() == [trial.predicted for trial in result.outcomes.trials]
+    streams, _ = pyxdf.load_xdf(result.folder / "session.xdf", [{"type": "Decisions"}])
+    stored = [json.loads(text) for (text,) in streams[0]["time_series"]]
+    assert [each["final"] for each in stored] == ([False] * 12 + [True]) * 3
+    assert stored[-1]["scores"] == result.outcomes.trials[-1].scores
+
+
+def test_predict_on_the_folder_repeats_the_live_decisions(model_file, cli):
+    options = ["--model", model_file, "--json"]
+    live = cli(
+        "run", "yes-no", "--source", "sim:epoc", "--speed", 0, "--seconds", 35, *options
+    ).json
+    assert live["n_samples"] == 35 * 256
+    assert [trial["reason"] for trial in live["trials"]] == [None] * 3 + ["incomplete"]
+    assert cli("predict", live["session"], *options).json["trials"] == live["trials"]
+
+
+def test_following_a_replay_gives_the_session_again(calibration, model):
+    result = record("again", "follow", f"replay:{calibration}", model=model)
+    original = rtbci.read(calibration)
+    np.testing.assert_array_equal(signal_of(result.recording), signal_of(original))
+    assert result.recording.trials == original.trials
+    assert "seen-in-training" in [warning.code for warning in result.warnings]
+
+
+def test_following_stops_after_the_trials_asked_for(calibration):
+    result = record("again", "follow", f"replay:{calibration}", trials=2)
+    assert result.recording.trials == rtbci.read(calibration).trials[:2]
+
+
+def test_a_replay_keeps_the_gaps_of_a_real_feis_folder(data):
+    result = record("again", "follow", f"replay:{data / 'feis/12'}", trials=5)
+    assert result.recording.trials == rtbci.read(data / "feis/12").trials[:5]
+
+
+@pytest.mark.parametrize("speed", [0, 1], ids=["in step", "on its thread"])
+def test_a_decoder_that_raises_costs_no_sample(model, monkeypatch, speed):
+    monkeypatch.setattr(Trees, "apply", lambda *_: 1 / 0)
+    monkeypatch.setattr("rtbci.core.clock.Clock.sleep", lambda *_: None)
+    result = record(trials=2, model=model, speed=speed)
+    assert result.recording.n_samples == (5 + 2 * 8 + 5) * 256
+    assert "decoder-error" in [warning.code for warning in result.warnings]
+    assert result.outcomes.score is None
