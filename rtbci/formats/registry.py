@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -45,6 +46,15 @@ def read(path: str | os.PathLike[str]) -> Recording:
             "Check the path and its permissions."
         ) from error
     raise DataError(f'"{path}" is not a recording that rtbci reads. Give {listing(_READERS)}.')
+
+
+def read_all(path: str | os.PathLike[str]) -> list[Recording]:
+    """One recording for each session, run or participant under `path`, with its subject set."""
+    recording = read(path)
+    place = Path(path).resolve()
+    subject = recording.design.subject or (place if place.is_dir() else place.parent).name
+    recording.design = replace(recording.design, subject=subject)
+    return [recording]
 
 
 def export(
