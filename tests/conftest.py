@@ -12,6 +12,7 @@ from hypothesis import settings
 
 from rtbci.cli.main import main
 from rtbci.sources.lsl_library import settings_for
+from tests import senders
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -43,6 +44,8 @@ def data():
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    yield
+    senders.close_all()
 
 
 @dataclass

@@ -70,12 +70,35 @@ LslPeers = Annotated[
 LslNetwork = Annotated[
     bool, Option("--lsl-network", help="Look for LSL streams on the whole local network.")
 ]
+Source = Annotated[
+    str,
+    Option(
+        "--source",
+        metavar="SOURCE",
+        help="lsl, lsl:NAME, brainflow:BOARD, scan://HOST:PORT, curry://HOST:PORT, "
+        "cykit://HOST:PORT, replay:PATH, sim:epoc or sim:neuroscan.",
+    ),
+]
+Profile = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Names unlabelled channels: epoc, epoc-feis, quik-cap or a file."),
+]
+Unit = Annotated[
+    str | None,
+    Option(metavar="U", help="The source's true unit: V, mV, uV, or the microvolts in one count."),
+]
 Phase = Annotated[str, Option(metavar="P", help="The phase to decode.")]
 Task = Annotated[
     str | None, Option(metavar="T", help="Map the labels to classes, as with `nasal`.")
 ]
 Labels = Annotated[str | None, Option(metavar="A,B", help="Keep only these labels.")]
-Channels = Annotated[str | None, Option(metavar="A,B", help="Use only these channels.")]
+Channels = Annotated[
+    str | None,
+    Option(
+        metavar="A,B",
+        help="The channels to use. For a source that names none: all, in the order sent.",
+    ),
+]
 Duration = Annotated[
     float | None,
     Option(metavar="S", callback=positive, help="The epoch's length. Default: the whole phase."),

@@ -15,9 +15,7 @@ def command(
     paradigm: Annotated[
         str, Argument(metavar="PARADIGM", help="A built-in name, a TOML file, or `follow`.")
     ],
-    source: Annotated[
-        str, Option("--source", metavar="SOURCE", help="lsl, lsl:NAME, replay:PATH or sim:epoc.")
-    ],
+    source: options.Source,
     subject: Annotated[
         str, Option(metavar="ID", help="The participant's code. Never a name.")
     ] = "P01",
@@ -41,10 +39,30 @@ def command(
     markers: Annotated[
         str | None, Option(metavar="NAME", help="The LSL stream that `follow` listens to.")
     ] = None,
+    profile: options.Profile = None,
+    channels: options.Channels = None,
+    unit: options.Unit = None,
+    sfreq: Annotated[
+        float | None, Option(metavar="HZ", help="The true rate, where the source's is wrong.")
+    ] = None,
+    latency: Annotated[
+        float | None, Option(metavar="S", help="How long the device lags its own stamps.")
+    ] = None,
+    also: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Record this LSL stream too. May be repeated."),
+    ] = None,
+    publish: Annotated[
+        bool, Option("--publish", help="Send cues and decisions over LSL, open to the network.")
+    ] = False,
     timeout: Annotated[
-        float,
-        Option(metavar="S", callback=options.positive, help="Give up on a source silent for S s."),
-    ] = 60.0,
+        float | None,
+        Option(
+            metavar="S",
+            callback=options.positive,
+            help="Give up on a silent source after S seconds. Default: 30 if unattended.",
+        ),
+    ] = None,
     lsl_peer: options.LslPeers = None,
     lsl_network: options.LslNetwork = False,
     as_json: options.Json = False,
@@ -55,6 +73,7 @@ def command(
     from rtbci.paradigm.schema import load_paradigm
     from rtbci.session.plan import Plan, new_folder, new_seed
     from rtbci.sources.lsl_library import set_reach
+    from rtbci.sources.profile import load_profile
 
     set_reach(lsl_peer or (), lsl_network)
     chosen = load_paradigm(paradigm)
@@ -73,6 +92,11 @@ def command(
         mains=mains,
         reference=reference,
         markers=markers,
+        profile=load_profile(
+            profile, channels=options.names(channels), unit=unit, sfreq=sfreq, latency=latency
+        ),
+        also=tuple(also or ()),
+        publish=publish,
         timeout=timeout,
     )
     report_session(run_in_terminal(plan), as_json)

@@ -13,6 +13,7 @@ from rtbci.decoding.model import Decision
 from rtbci.session.events import Cue, SessionEvent, Waiting
 from rtbci.session.plan import Plan
 from rtbci.session.runner import Result, Session
+from rtbci.session.signal_check import Checked
 from rtbci.sources.registry import open_source
 
 _INSTRUCTIONS = {"rest": "rest", "prepare": "get ready", "imagined": "imagine it"}
@@ -96,6 +97,8 @@ class _Display:
                 self._line(_WAITING[event.reason])
                 if event.reason == "break":
                     threading.Thread(target=self._await_enter, daemon=True).start()
+            case Checked():
+                self._line(str(event))
             case Notice():
                 self._line(f"Warning: {event.message}")
                 self.warned.append(event)

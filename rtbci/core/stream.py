@@ -1,6 +1,8 @@
 """A stream's description, and the pieces that it arrives in."""
 
+import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,10 +15,20 @@ from rtbci.core.channels import channel_kind, standard_names
 Array = NDArray[np.float64]
 
 _MICROVOLTS_IN = {
+    **dict.fromkeys(("uv", "\u00b5v", "\u03bcv", "microvolt", "microvolts"), 1.0),
     **dict.fromkeys(("v", "volt", "volts"), 1e6),
     **dict.fromkeys(("mv", "millivolt", "millivolts"), 1e3),
     **dict.fromkeys(("nv", "nanovolt", "nanovolts"), 1e-3),
 }
+
+
+def microvolts_in(unit: str) -> float | None:
+    """The microvolts in a known unit, such as `V`, or `0.0298 microvolts` for one count."""
+    *count, name = unit.lower().split() or [""]
+    with suppress(KeyError, ValueError):
+        scale = float(" ".join(count) or 1) * _MICROVOLTS_IN[name]
+        return scale if 0 < scale < math.inf else None
+    return None
 
 
 @dataclass(frozen=True)
@@ -60,12 +72,11 @@ class StreamInfo:
 
     @cached_property
     def _scales(self) -> Array:
-        return np.array([[_MICROVOLTS_IN.get(unit.strip().lower(), 1.0)] for unit in self.units])
+        return np.array([[microvolts_in(unit) or 1.0] for unit in self.units])
 
     def in_microvolts(self) -> Self:
         """The description of this stream after `to_microvolts`."""
-        known = [unit.strip().lower() in _MICROVOLTS_IN for unit in self.units]
-        units = ("microvolts" if k else unit for k, unit in zip(known, self.units, strict=True))
+        units = ("microvolts" if microvolts_in(unit) else unit for unit in self.units)
         return replace(self, units=tuple(units), sample_type="float64")
 
     def to_microvolts(self, data: NDArray[Any]) -> Array:

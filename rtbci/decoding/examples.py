@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import median
 
 from rtbci.core.channels import find_channel
 from rtbci.core.errors import DataError, Notice, UsageError, listing
@@ -11,6 +12,8 @@ from rtbci.decoding.front_end import Intake
 from rtbci.decoding.recipe import Recipe
 from rtbci.formats.recording import Recording, left_out
 from rtbci.paradigm.schema import find_task
+
+_SHORT_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -68,8 +71,8 @@ def choose_examples(recordings: Sequence[Recording], choice: Choice) -> Examples
         for trial in recording.trials:
             if trial.label not in class_of or phase not in trial.phases:
                 continue
-            if trial.flag:
-                spoiled.append((trial, trial.flag))
+            if problem := recording.problem(trial):
+                spoiled.append((trial, problem))
             else:
                 target = class_of[trial.label]
                 examples.items.append(Example(number, trial, trial.phases[phase], target))
@@ -119,6 +122,13 @@ def plan_intake(examples: Examples, recipe: Recipe, choice: Choice) -> tuple[Int
         )
     if short := count_short(examples.recordings, examples.items, length / sfreq):
         notices.append(overrun_notice(short, examples.phase, length / sfreq))
+    usual = median(len(i.span) / examples.recordings[i.recording].sfreq for i in examples.items)
+    if choice.duration is None and length / sfreq < _SHORT_SHARE * usual:
+        message = (
+            f"The shortest trial sets the epoch to {length / sfreq:g} s, and most have "
+            f"{usual:.3g} s. --duration sets another length."
+        )
+        notices.append(Notice("short-epoch", message))
     return Intake(ch_names, sfreq, settings, length), notices + lowered
 
 

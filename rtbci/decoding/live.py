@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 from rtbci.core.markers import Span
 from rtbci.core.stream import Array, StreamInfo
-from rtbci.decoding.epochs import EpochBuffer, Fault
+from rtbci.decoding.epochs import Epoch, EpochBuffer, Fault
 from rtbci.decoding.model import Decision, Model
 
 
 @dataclass
 class _OpenTrial:
     span: Span
-    decide: Callable[[Array | Fault], Decision]
+    decide: Callable[[Epoch | Fault], Decision]
     points: deque[int]
 
 
@@ -34,7 +34,7 @@ class LiveDecoder:
     def begin(self, trial: int, prompt: str, span: Span) -> None:
         """Open a trial whose epoch starts with this span."""
         points = deque(self._model.decision_points)
-        self._open.append(_OpenTrial(span, self._model.follow(trial, prompt), points))
+        self._open.append(_OpenTrial(span, self._model.follow(trial, prompt, span.start), points))
 
     def decisions(self, *, newest_only: bool = False, ended: bool = False) -> Iterator[Decision]:
         """Those that have become possible. At the end of the signal, every trial gets its last."""

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from rtbci.core.stream import Array
-from rtbci.decoding.epochs import Fault, fingerprint
+from rtbci.decoding.epochs import Epoch, Fault
 from rtbci.decoding.front_end import Intake
 from rtbci.decoding.pipeline import Pipeline
 from rtbci.decoding.recipe import Recipe
@@ -14,7 +13,7 @@ from rtbci.decoding.recipe import Recipe
 
 @dataclass(frozen=True)
 class Decision:
-    """What a model makes of one trial, from the first `seconds` of its epoch.
+    """What a model makes of one trial, from the first `seconds` of the epoch at sample `onset`.
 
     For an abstention `predicted` is None, and `reason` says why. `seen` says that the model was
     trained on this very signal.
@@ -22,6 +21,7 @@ class Decision:
 
     trial: int
     prompt: str
+    onset: int
     final: bool
     seconds: float
     predicted: str | None
@@ -62,22 +62,23 @@ class Model:
         hops = range(windowing.length, length, windowing.hop)
         return [*(at for at in hops if at >= self.pipeline.fewest_samples), length]
 
-    def follow(self, trial: int, prompt: str) -> Callable[[Array | Fault], Decision]:
+    def follow(self, trial: int, prompt: str, onset: int) -> Callable[[Epoch | Fault], Decision]:
         """A function that decides on one trial, to be given its filtered epoch as that grows."""
         scores_of = self.pipeline.follow()
 
-        def decide(epoch: Array | Fault) -> Decision:
+        def decide(epoch: Epoch | Fault) -> Decision:
             if isinstance(epoch, Fault):
-                return Decision(trial, prompt, True, 0.0, None, reason=str(epoch))
-            scores, final = scores_of(epoch), epoch.shape[1] == self.intake.length
+                return Decision(trial, prompt, onset, True, 0.0, None, reason=str(epoch))
+            scores, final = scores_of(epoch.data), epoch.data.shape[1] == self.intake.length
             return Decision(
                 trial,
                 prompt,
+                onset,
                 final,
-                epoch.shape[1] / self.sfreq,
+                epoch.data.shape[1] / self.sfreq,
                 self.classes[int(scores.argmax())],
                 dict(zip(self.classes, scores.tolist(), strict=True)),
-                seen=final and fingerprint(epoch) in self.fingerprints,
+                seen=final and epoch.fingerprint in self.fingerprints,
             )
 
         return decide

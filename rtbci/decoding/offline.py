@@ -15,6 +15,8 @@ def decode(recording: Recording, model: Model, progress: Progress = silent) -> l
     epochs = cut_epochs(recording, model.intake, [trial.phases[model.phase] for trial in trials])
     decisions = []
     for trial, epoch in zip(trials, epochs, strict=True):
-        decisions.append(model.follow(trial.index, trial.label)(epoch))
+        decisions.append(
+            model.follow(trial.index, trial.label, trial.phases[model.phase].start)(epoch)
+        )
         progress("Decoding", len(decisions), len(trials))
     return decisions

@@ -11,7 +11,7 @@ from rtbci.core.errors import Notice, listing
 from rtbci.core.progress import Progress, silent
 from rtbci.core.stream import Array
 from rtbci.core.version import library_versions
-from rtbci.decoding.epochs import Fault, cut_epochs, fingerprint
+from rtbci.decoding.epochs import Fault, cut_epochs
 from rtbci.decoding.examples import Choice, Examples, choose_examples, plan_intake
 from rtbci.decoding.front_end import Intake
 from rtbci.decoding.model import Model
@@ -75,7 +75,8 @@ def _compute(
             if isinstance(epoch, Fault):
                 results.append(epoch)
             else:
-                results.append((apply_fixed(recipe, context, epoch[None])[0], fingerprint(epoch)))
+                row = apply_fixed(recipe, context, epoch.data[None])[0]
+                results.append((row, epoch.fingerprint))
             progress("Features", len(results), len(examples.items))
     return results
 

@@ -51,8 +51,11 @@ def judge(recording: Recording, model: Model | None, decisions: Sequence[Decisio
     if model is None:
         trials = reached or recording.trials
         return Outcomes([_undecided(recording, trial) for trial in trials], [])
-    final = {decision.trial: decision for decision in decisions if decision.final}
-    outcomes = [_decided(model, trial, final.get(trial.index)) for trial in reached]
+    final = {(each.onset, each.prompt): each for each in decisions if each.final}
+    outcomes = [
+        _decided(recording, model, trial, final.get((trial.phases[phase].start, trial.label)))
+        for trial in reached
+    ]
     warnings = []
     seconds = model.intake.seconds
     valid = [trial for trial, outcome in zip(reached, outcomes, strict=True) if outcome.valid]
@@ -77,9 +80,14 @@ def _undecided(recording: Recording, trial: Trial) -> Outcome:
     return Outcome(trial.index, trial.label, trial.label, None, {}, not reason, False, reason)
 
 
-def _decided(model: Model, trial: Trial, decision: Decision | None) -> Outcome:
-    decision = decision or Decision(trial.index, trial.label, True, 0, None, reason="not-decoded")
-    valid = not trial.flag and bool(decision.scores)
+def _decided(
+    recording: Recording, model: Model, trial: Trial, decision: Decision | None
+) -> Outcome:
+    decision = decision or Decision(
+        trial.index, trial.label, 0, True, 0, None, reason="not-decoded"
+    )
+    problem = recording.problem(trial)
+    valid = not problem and bool(decision.scores)
     return Outcome(
         trial.index,
         model.class_of.get(trial.label, trial.label),
@@ -88,5 +96,5 @@ def _decided(model: Model, trial: Trial, decision: Decision | None) -> Outcome:
         decision.scores,
         valid,
         valid and model.class_of.get(trial.label) in model.classes,
-        trial.flag or decision.reason,
+        problem or decision.reason,
     )

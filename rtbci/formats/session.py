@@ -1,12 +1,12 @@
 """Our own session folder. `session.xdf` is the record of truth, and is enough to read it."""
 
 import json
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from rtbci.core.errors import DataError, Notice
-from rtbci.core.markers import Marker, trials_from_events
+from rtbci.core.markers import Marker, Span, Trial, add_phase, parse_marker, trials_from_events
 from rtbci.dsp.timeline import Timeline
 from rtbci.formats.recording import Design, Recording
 from rtbci.formats.xdf_reader import XdfStream, describe_stream, read_xdf
@@ -15,6 +15,8 @@ FORMAT_VERSION = 1
 XDF_NAME, JSON_NAME, TRIALS_NAME = "session.xdf", "session.json", "trials.csv"
 # The types of the streams. Decisions and notes hold one JSON object a sample.
 EEG, MARKERS, DECISIONS, NOTES = "EEG", "Markers", "Decisions", "Notes"
+OWN_TYPES = (EEG, MARKERS, DECISIONS, NOTES)
+_CUT_OFF_SHARE = 0.9
 
 
 def recognises(path: Path) -> bool:
@@ -42,19 +44,30 @@ def read_record(folder: Path) -> Recording:
 
     eeg = streams[EEG]
     info = replace(describe_stream(eeg.header), name=file.resolve().parent.name)
+    notes = defaultdict(list)
+    for note in map(json.loads, (marker.text for marker in _markers(streams.get(NOTES)))):
+        notes[note["kind"]].append(note)
+    for note in notes["start"]:
+        _check_version(note["format_version"], info.name)
     timeline = Timeline(info.sfreq, len(eeg))
-    timeline.process(eeg.stamps, eeg.offsets_in_force())
-    events = timeline.place(sorted(_markers(streams.get(MARKERS)), key=lambda cue: cue.time))
+    lost = {note["sample"]: note["count"] for note in notes["lost"] if note["sample"] < len(eeg)}
+    timeline.process(eeg.stamps, eeg.offsets_in_force(), lost)
+    markers = sorted(_markers(streams.get(MARKERS)), key=lambda cue: cue.time)
     recording = Recording(
         info,
         len(eeg),
         lambda start, stop: info.to_microvolts(eeg.load(start, stop)),
-        trials_from_events(events, len(eeg)),
+        trials_from_events(timeline.place(markers), len(eeg)),
         timeline.gaps,
+        design=Design(**notes["start"][0]["design"]) if notes["start"] else Design(),
         warnings=warnings,
     )
-    for note in _markers(streams.get(NOTES)):
-        _apply_note(recording, json.loads(note.text))
+    trial_at = _trials_by_time(markers)
+    for note in notes["flag"]:
+        if note["began"] in trial_at:
+            recording.trials[trial_at[note["began"]]].flag = note["reason"]
+    if not recording.design.phase_seconds:
+        _flag_if_cut_off(recording.trials)
     return recording
 
 
@@ -62,12 +75,22 @@ def _markers(stream: XdfStream | None) -> list[Marker]:
     return [] if stream is None else list(map(Marker, stream.stamps.tolist(), stream.texts))
 
 
-def _apply_note(recording: Recording, note: dict[str, Any]) -> None:
-    if note["kind"] == "start":
-        _check_version(note["format_version"], recording.name)
-        recording.design = Design(**note["design"])
-    elif note["kind"] == "flag" and note["trial"] < len(recording.trials):
-        recording.trials[note["trial"]].flag = note["reason"]
+def _trials_by_time(markers: list[Marker]) -> dict[float, int]:
+    trials: list[Trial] = []
+    trial_at = {}
+    for marker in markers:
+        if cue := parse_marker(marker.text):
+            add_phase(trials, *cue, Span(0, 0))
+            trial_at[marker.time] = len(trials) - 1
+    return trial_at
+
+
+def _flag_if_cut_off(trials: list[Trial]) -> None:
+    """Followed markers state no durations, so the last trial is judged against the others."""
+    for phase, span in trials[-1].phases.items() if trials else ():
+        others = [len(trial.phases[phase]) for trial in trials[:-1] if phase in trial.phases]
+        if others and len(span) < _CUT_OFF_SHARE * min(others):
+            trials[-1].flag = trials[-1].flag or "incomplete"
 
 
 def _check_summary(path: Path) -> list[Notice]:

@@ -1,61 +1,65 @@
 """The loop that reads the source, records it, gives the cues and feeds the decoder."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from queue import SimpleQueue
 from typing import Any
 
 from rtbci.core.clock import Clock
-from rtbci.core.errors import Notice, StreamError
-from rtbci.core.markers import END, STOP, Marker, parse_marker
-from rtbci.core.stream import Chunk
-from rtbci.dsp.timeline import Timeline
+from rtbci.core.errors import Notice, StreamError, listing
+from rtbci.core.markers import END, Marker
 from rtbci.formats.session import FORMAT_VERSION, XDF_NAME
 from rtbci.session.conductor import Conductor, Stage
 from rtbci.session.cue_log import CueLog
 from rtbci.session.decoder import DecoderThread, Delivery
 from rtbci.session.events import Cue, Feed, Waiting
+from rtbci.session.follower import Follower
+from rtbci.session.links import ExtraStream, Publisher
 from rtbci.session.plan import Plan
 from rtbci.session.recorder import Recorder
+from rtbci.session.sample_log import SampleLog
+from rtbci.session.signal_check import Checked, SignalCheck
 from rtbci.session.watchdog import Watchdog
-from rtbci.sources.base import Source
+from rtbci.sources.base import Batch, Source
 
-_TIMELINE_SECONDS = 120
+_MOST_INTERPOLATED_SECONDS = 0.1  # In one trial.
 
 
 class Acquisition:
     """`run` belongs to one thread. Any other may call `stop` and `resume`."""
 
-    def __init__(self, plan: Plan, source: Source, feed: Feed, clock: Clock) -> None:
-        self.n_samples = 0
+    def __init__(
+        self, plan: Plan, source: Source, extras: Sequence[ExtraStream], feed: Feed, clock: Clock
+    ) -> None:
         self.cues: list[dict[str, Any]] = []
+        self.checked: Checked | None = None
         self.ended: str | None = None
-        self.recorder = Recorder(plan.out / XDF_NAME, source.info)
-        self.recorder.note(0.0, "start", format_version=FORMAT_VERSION, design=asdict(plan.design))
         self._plan, self._source, self._feed, self._clock = plan, source, feed, clock
-        self._period = 1 / source.info.sfreq
-        self._most_samples = max(1, round(plan.seconds / self._period)) if plan.seconds else None
-        self._real_time = not source.can_wait or plan.speed == 1
-        self._timeline = Timeline(source.info.sfreq, round(_TIMELINE_SECONDS / self._period))
-        self._log = CueLog(self.recorder, plan.model.phase if plan.model else None)
-        stage = Stage(self._show, self._flag, feed.post)
-        self._conductor = None if plan.paradigm.follow else Conductor(plan, stage)
-        self.decoder = (
-            None
-            if plan.model is None
-            else DecoderThread(
-                plan.model,
-                source.info,
-                feed,
-                self.recorder.decision,
-                clock,
-                in_step=not self._real_time,
-            )
+        self._extras, info = extras, source.info
+        self._publisher = Publisher(source) if plan.publish else None
+        self.recorder = Recorder(plan.out / XDF_NAME, info)
+        self.recorder.note(0.0, "start", format_version=FORMAT_VERSION, design=asdict(plan.design))
+        self.samples = SampleLog(self.recorder, info, plan.seconds)
+        self._log = CueLog(
+            self.recorder,
+            plan.model.phase if plan.model else None,
+            self._publisher.cue if self._publisher else None,
         )
+        self._check = SignalCheck(info, plan.profile)
+        self._real_time = not source.can_wait or plan.speed == 1
+        self._conductor = self._follower = self.decoder = None
+        if plan.paradigm.follow:
+            self._follower = Follower(self._log, feed, info, plan.trials, source.uses_triggers)
+        else:
+            self._conductor = Conductor(plan, Stage(self._show, self._flag, feed.post))
+        if plan.model:
+            self.decoder = DecoderThread(
+                plan.model, info, feed, self._store_decision, clock, in_step=not self._real_time
+            )
         self._commands: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._stop_at = math.inf
         self._stalled = False
+        self._interpolated = (0, 0)  # The number of trials, and the count when the last began.
 
     def stop(self) -> None:
         self._commands.put(lambda: self._end("stopped"))
@@ -67,6 +71,9 @@ class Acquisition:
     def run(self) -> None:
         """Until the session ends. However it ends, the file is closed."""
         try:
+            for extra in self._extras:
+                extra.start(self.recorder)
+            self._source.expect(self._plan.paradigm.labels)
             self._source.start()
             watchdog = Watchdog(self._clock)
             while not self.ended:
@@ -81,59 +88,80 @@ class Acquisition:
 
     def _turn(self, watchdog: Watchdog) -> None:
         batch = self._source.read(self._conductor.deadline if self._conductor else math.inf)
-        delivery = Delivery(self.n_samples)
-        if batch.chunk:
-            self._take_samples(batch.chunk, delivery)
-        for marker in batch.markers if self._plan.paradigm.follow else ():
-            self._follow(marker)
-        for notice in batch.notices:
-            self._feed.post(notice)
-        self._decode(delivery)
-        watchdog.look(len(batch.chunk or ()) * self._period)
+        self._take(batch)
+        for extra in self._extras:
+            extra.record(self.recorder, self._source, self._feed)
+        watchdog.look(len(batch.chunk or ()) / self._source.info.sfreq)
         self._mind(watchdog)
         while not self._commands.empty():
             self._commands.get()()
+        if self.samples.full:
+            self._end("time-limit")
         if batch.ended:
             self._end("source-ended" if self._conductor else "finished")
         if self.recorder.failure:
             self._end("failed")
-        if self._timeline.latest >= self._stop_at - 1.5 * self._period:
+        if self.samples.timeline.latest >= self._stop_at - 1.5 / self._source.info.sfreq:
             self._end("finished")
+        now = self._source.now()
+        self._report_check(now=bool(self._conductor and now >= self._conductor.deadline))
         if self._conductor and not self.ended:
-            self._conductor.tick(self._source.now())
+            self._conductor.tick(now)
             if self._conductor.finished:
                 self._end("finished")
 
-    def _take_samples(self, chunk: Chunk, delivery: Delivery) -> None:
-        if self._most_samples and self.n_samples + len(chunk) >= self._most_samples:
-            chunk = chunk[: self._most_samples - self.n_samples]
-            self._end("time-limit")
-        self.recorder.signal(chunk)
-        delivery.chunk = chunk
-        delivery.breaks = self._timeline.process(chunk.stamps, chunk.clock_offset)
-        if self._conductor and not self.n_samples:
-            self._conductor.start(float(chunk.times[0]))
-        if self._conductor and delivery.breaks:
-            self._conductor.spoil("gap")
-        self.n_samples += len(chunk)
+    @property
+    def _stop_at(self) -> float:
+        return self._follower.stop_at if self._follower else math.inf
 
-    def _follow(self, marker: Marker) -> None:
-        if self._stop_at < math.inf or (self.ended and marker.time > self._timeline.latest):
-            return
-        enough = self._plan.trials and len(self._log.trials) >= self._plan.trials
-        if marker.text == STOP or (enough and self._log.starts_trial(marker)):
-            self._stop_at = marker.time
-            self._log.add(Marker(marker.time, STOP))
-            return
-        self._log.add(marker)
-        phase, label = parse_marker(marker.text) or (None, "")
-        self._feed.post(Cue(len(self._log.trials) - 1, self._plan.trials, phase, label))
+    def _take(self, batch: Batch) -> None:
+        delivery, timeline = self.samples.add(batch.chunk), self.samples.timeline
+        if chunk := delivery.chunk:
+            self._check.add(chunk)
+            self._mind_interpolation()
+            if self._conductor and not delivery.first:
+                self._conductor.start(float(chunk.times[0]))
+            if self._conductor and delivery.breaks:
+                self._conductor.spoil("gap")
+        if self._follower:
+            triggers = self._follower.triggers(chunk, timeline.newest) if chunk else []
+            for marker in (*triggers, *batch.markers):
+                if not (self.samples.full and marker.time > timeline.latest):
+                    self._follower.take(marker)
+        for notice in batch.notices:
+            self._feed.post(notice)
+        self._decode(delivery)
 
     def _decode(self, delivery: Delivery, ended: bool = False) -> None:
         if self.decoder:
-            delivery.trials = self._log.onsets(self._timeline, ended=ended)
+            delivery.trials = self._log.onsets(self.samples.timeline, ended=ended)
             if delivery.chunk or delivery.trials:
                 self.decoder.offer(delivery)
+
+    def _report_check(self, now: bool) -> None:
+        if not (findings := self._check.findings(now=now)):
+            return
+        self.checked = findings.checked
+        self._feed.post(findings.checked)
+        if findings.blunders and self._conductor and not (self._source.can_wait or self.ended):
+            raise StreamError(" ".join(blunder.message for blunder in findings.blunders))
+        for notice in (*findings.blunders, *findings.warnings):
+            self._feed.post(notice)
+        for extra in self._extras:
+            if poor := extra.poor_contacts(self._source.info.eeg_names):
+                message = f"The headset rates the contact of {listing(poor)} below good."
+                self._feed.post(Notice("poor-contact", message))
+
+    def _mind_interpolation(self) -> None:
+        n_trials, count = len(self._log.trials), self.samples.counts.interpolated
+        if n_trials != self._interpolated[0] or not n_trials:
+            self._interpolated = n_trials, count
+        elif count - self._interpolated[1] > _MOST_INTERPOLATED_SECONDS * self._source.info.sfreq:
+            self._interpolated = n_trials, count
+            if self._conductor:
+                self._conductor.spoil("interpolated")
+            elif self._log.last and self._log.last.text != END:
+                self._flag(n_trials - 1, "interpolated")
 
     def _mind(self, watchdog: Watchdog) -> None:
         """Act on a silent source, and on a machine that stood still."""
@@ -143,15 +171,15 @@ class Acquisition:
             return
         if watchdog.stalled and self._stop_at < math.inf:
             self._end("finished")
-        elif watchdog.silence > self._plan.timeout:
+        elif watchdog.silence > self._plan.patience:
             raise StreamError(
-                f'"{self._source.info.name}" sent nothing for {self._plan.timeout:g} s, so the '
+                f'"{self._source.info.name}" sent nothing for {self._plan.patience:g} s, so the '
                 "session was closed. Check the sender; --timeout sets how long it is waited for."
             )
         elif watchdog.stalled != self._stalled:
             self._stalled = watchdog.stalled
             self.recorder.note(self._source.now(), "stall" if self._stalled else "signal-back")
-            if not self._conductor or not self.n_samples:
+            if not self._conductor or not self.samples.n_samples:
                 self._feed.post(Waiting("stall" if self._stalled else None))
             elif self._stalled:
                 self._conductor.hold("stall", self._source.now())
@@ -173,15 +201,21 @@ class Acquisition:
         self._log.flag(trial, reason, self._source.now())
         self._feed.post(Notice("trial-flagged", f"Trial {trial} was set aside ({reason})."))
 
+    def _store_decision(self, at: float, content: dict[str, Any]) -> None:
+        if self._publisher:
+            self._publisher.decision(content)
+        self.recorder.decision(at, content)
+
     def _end(self, how: str) -> None:
         self.ended = self.ended or how
 
     def _wind_up(self) -> None:
         self._end("failed")
-        last = self._log.last
-        if self.n_samples and not (last and last.text == STOP):
-            at = max(self._timeline.latest + self._period, last.time if last else -math.inf)
-            self._log.add(Marker(at, STOP))
+        for extra in self._extras:
+            extra.record(self.recorder, self._source, self._feed)
+        if self.samples.n_samples:
+            self._log.stop(self.samples.timeline.latest + 1 / self._source.info.sfreq)
         if self.decoder:
-            self._decode(Delivery(self.n_samples), ended=True)
+            self._decode(Delivery(self.samples.n_samples), ended=True)
             self.decoder.finish()
+        self._report_check(now=True)

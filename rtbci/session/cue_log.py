@@ -1,14 +1,23 @@
 """A session's markers: stored as they come, grouped into trials, and placed on samples."""
 
-from rtbci.core.markers import Marker, Span, Trial, add_phase, parse_marker
+from collections.abc import Callable
+
+from rtbci.core.markers import STOP, Marker, Span, Trial, add_phase, parse_marker
 from rtbci.dsp.timeline import Timeline
 from rtbci.session.recorder import Recorder
 
 
 class CueLog:
-    """Numbers the trials just as a reader of the file will."""
+    """A back-dated marker changes a reader's numbers, so the file names a trial by its time."""
 
-    def __init__(self, recorder: Recorder, decoded_phase: str | None) -> None:
+    def __init__(
+        self,
+        recorder: Recorder,
+        decoded_phase: str | None,
+        publish: Callable[[Marker], None] | None,
+    ) -> None:
+        self._publish = publish
+        self._beginnings: list[float] = []
         self.trials: list[Trial] = []
         self.last: Marker | None = None
         self._recorder, self._decoded_phase = recorder, decoded_phase
@@ -20,17 +29,26 @@ class CueLog:
 
     def add(self, marker: Marker) -> None:
         self._recorder.marker(marker)
+        if self._publish:
+            self._publish(marker)
         self.last = marker
+        if self.starts_trial(marker):
+            self._beginnings.append(marker.time)
         if cue := parse_marker(marker.text):
             add_phase(self.trials, *cue, Span(0, 0))
             if cue[0] == self._decoded_phase:
                 self._unplaced.append((marker, self.trials[-1]))
 
+    def stop(self, at: float) -> None:
+        """End the session, unless a marker has."""
+        if not self.last or self.last.text != STOP:
+            self.add(Marker(max(at, self.last.time) if self.last else at, STOP))
+
     def flag(self, trial: int, reason: str, at: float) -> None:
         """Set a trial aside. The first reason stands."""
         if not self.trials[trial].flag:
             self.trials[trial].flag = reason
-            self._recorder.note(at, "flag", trial=trial, reason=reason)
+            self._recorder.note(at, "flag", began=self._beginnings[trial], reason=reason)
 
     def onsets(self, timeline: Timeline, *, ended: bool = False) -> list[tuple[int, str, Span]]:
         """The trials to decode whose first sample has become known."""

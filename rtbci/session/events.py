@@ -6,6 +6,7 @@ from queue import Empty, Full, Queue
 
 from rtbci.core.errors import Notice
 from rtbci.decoding.model import Decision
+from rtbci.session.signal_check import Checked
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Waiting:
     reason: str | None
 
 
-SessionEvent = Cue | Waiting | Decision | Notice
+SessionEvent = Cue | Waiting | Decision | Checked | Notice
 
 
 class Feed:

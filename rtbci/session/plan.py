@@ -1,5 +1,6 @@
 """Everything that the operator chose for a session."""
 
+import math
 import secrets
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -13,6 +14,9 @@ from rtbci.formats.recording import Design
 from rtbci.paradigm.schedule import block_size, prompt_order
 from rtbci.paradigm.schema import Paradigm
 from rtbci.sources.base import Source, SourceOptions
+from rtbci.sources.profile import Profile
+
+_UNATTENDED_SECONDS = 30.0
 
 
 def new_seed() -> int:
@@ -23,8 +27,8 @@ def new_seed() -> int:
 class Plan:
     """Breaks are skipped unless the session is `attended`.
 
-    `timeout` is how long a silent source is waited for. `out` must be new or empty, but for the
-    names in `beside`.
+    `also` names further LSL streams to record. `out` must be new or empty, but for the names in
+    `beside`.
     """
 
     paradigm: Paradigm
@@ -41,7 +45,10 @@ class Plan:
     mains: int | None = None
     reference: str | None = None
     markers: str | None = None
-    timeout: float = 60.0
+    profile: Profile = field(default_factory=Profile)
+    also: tuple[str, ...] = ()
+    publish: bool = False
+    timeout: float | None = None
     beside: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -56,6 +63,11 @@ class Plan:
                 )
 
     @property
+    def patience(self) -> float:
+        """How long a silent source is waited for. An operator can always stop the waiting."""
+        return self.timeout or (math.inf if self.attended else _UNATTENDED_SECONDS)
+
+    @property
     def order(self) -> list[str]:
         return [] if self.paradigm.follow else prompt_order(self.paradigm, self.seed, self.trials)
 
@@ -65,7 +77,7 @@ class Plan:
             speed=self.speed,
             seed=self.seed,
             mains=self.mains,
-            labels=tuple(self.paradigm.labels),
+            profile=self.profile,
             follow=self.paradigm.follow,
             markers=self.markers,
         )
@@ -87,7 +99,8 @@ class Plan:
         """Refuse a source with which this session would come to nothing."""
         if self.model:
             self.model.intake.rows_in(source.info, f'Model "{self.model.name}"')
-        if self.paradigm.follow and not source.has_markers and not self.seconds:
+        has_triggers = source.uses_triggers and "stim" in source.info.ch_kinds
+        if self.paradigm.follow and not (source.has_markers or has_triggers or self.seconds):
             raise UsageError(
                 f'"{self.paradigm.name}" takes its trials from markers, and "{source.info.name}" '
                 "has none. Name their stream with --markers, run a paradigm with cues, or give "

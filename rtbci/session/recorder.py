@@ -2,18 +2,19 @@
 
 import json
 import time
+from collections import defaultdict
 from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 from queue import Empty, Queue
-from threading import Thread
+from threading import Lock, Thread
 from typing import Any
 
 from rtbci.core.errors import StorageError
 from rtbci.core.files import writing_to
 from rtbci.core.markers import Marker
 from rtbci.core.stream import Chunk, StreamInfo
-from rtbci.formats.session import DECISIONS, EEG, MARKERS, NOTES
+from rtbci.formats.session import DECISIONS, EEG, MARKERS, NOTES, OWN_TYPES
 from rtbci.formats.xdf_writer import XdfWriter
 
 _SYNC_SECONDS = 0.2
@@ -29,7 +30,7 @@ class Recorder:
     def __init__(self, path: Path, info: StreamInfo) -> None:
         self.failure: StorageError | None = None
         self.saved = 0
-        self._path = path
+        self._path, self._lock = path, Lock()
         with writing_to(path):
             self._file = XdfWriter(path)
             self._eeg = self._file.add_signal(info, EEG)
@@ -39,6 +40,18 @@ class Recorder:
         self._queue: Queue[_Item | None] = Queue(16 * _LONGEST_BATCH)
         self._thread = Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
+
+    def add(self, name: str, stream_type: str, info: StreamInfo | None) -> int:
+        """Declare a further stream: of numbers or, without `info`, of text."""
+        if stream_type.lower() in (ours.lower() for ours in OWN_TYPES):
+            stream_type = f"Extra-{stream_type}"
+        with self._lock, writing_to(self._path):
+            if info:
+                return self._file.add_signal(info, stream_type)
+            return self._file.add_text(name, stream_type)
+
+    def write(self, stream: int, item: Chunk | Marker) -> None:
+        self._queue.put((stream, item))
 
     def signal(self, chunk: Chunk) -> None:
         self._queue.put((self._eeg, chunk))
@@ -63,7 +76,8 @@ class Recorder:
             writes += 1
             try:
                 if not self.failure:
-                    self._write(items, boundary=writes % _BOUNDARY_EVERY == 0)
+                    with self._lock:
+                        self._write(items, boundary=writes % _BOUNDARY_EVERY == 0)
                 if ended:
                     self._file.close()
             except Exception as error:  # Whatever it is, the session must hear of it.
@@ -87,14 +101,17 @@ class Recorder:
         return items, item is None
 
     def _write(self, items: list[_Item], boundary: bool) -> None:
+        chunks = defaultdict(list)
         for stream, item in items:
             if isinstance(item, Marker):
                 self._file.write_text(stream, item)
-        chunks = [item for _, item in items if isinstance(item, Chunk)]
-        for _, same_offset in groupby(chunks, key=lambda chunk: chunk.clock_offset):
-            if joined := Chunk.joined(list(same_offset)):
-                self._file.write_signal(self._eeg, joined)
+            else:
+                chunks[stream].append(item)
+        for stream, parts in chunks.items():
+            for _, same_offset in groupby(parts, key=lambda chunk: chunk.clock_offset):
+                if joined := Chunk.joined(list(same_offset)):
+                    self._file.write_signal(stream, joined)
         if boundary:
             self._file.write_boundary()
         self._file.sync()
-        self.saved += sum(map(len, chunks))
+        self.saved += sum(map(len, chunks[self._eeg]))

@@ -14,6 +14,7 @@ from rtbci.formats.session import read_record
 from rtbci.session import summary
 from rtbci.session.acquisition import Acquisition
 from rtbci.session.events import Feed
+from rtbci.session.links import find_extra_streams
 from rtbci.session.plan import Plan
 from rtbci.sources.base import Source
 
@@ -39,6 +40,7 @@ class Result:
             "session": str(self.folder),
             "simulated": self.recording.info.simulated,
             "ended": self.ended,
+            "failure": self.failure and str(self.failure),
             "n_samples": self.recording.n_samples,
             "gaps": [asdict(gap) for gap in self.recording.gaps],
             **self.outcomes.as_json(),
@@ -52,11 +54,12 @@ class Session:
     def __init__(self, plan: Plan, source: Source, clock: Clock | None = None) -> None:
         plan.check_source(source)
         require_free(plan.out, folder=True, beside=plan.beside)
+        self._extras = find_extra_streams([*source.companions, *plan.also])
         with writing_to(plan.out):
             plan.out.mkdir(parents=True, exist_ok=True)
         self.plan, self.feed = plan, Feed()
         self._summary = summary.opening_summary(plan, source.info)
-        self.acquisition = Acquisition(plan, source, self.feed, clock or Clock())
+        self.acquisition = Acquisition(plan, source, self._extras, self.feed, clock or Clock())
         summary.write_summary(plan.out, self._summary)
         if source.info.simulated:
             self.feed.post(Notice("simulated", SIMULATED))
@@ -81,6 +84,8 @@ class Session:
             self.acquisition.run()
         except Exception as error:
             failure = error
+        for extra in self._extras:
+            extra.close()
         try:
             self._result = self._complete(failure)
         except Exception as error:
@@ -92,6 +97,7 @@ class Session:
         recording = read_record(plan.out)
         outcomes = judge(recording, plan.model, decoder.finals if decoder else [])
         warnings = [*self.feed.warnings, *recording.warnings, *outcomes.warnings]
+        warnings += acquisition.samples.counts.warnings()
         if acquisition.ended in _EARLY_ENDS:
             warnings.append(Notice("ended-early", _EARLY_ENDS[acquisition.ended]))
         if recording.gaps:
@@ -111,9 +117,11 @@ class Session:
         figures = {k: v for k, v in result.as_json().items() if k not in ("session", "trials")}
         closing = {
             "finished": True,
-            "failure": result.failure and str(result.failure),
             "n_trials": len(result.recording.trials),
             **figures,
+            **asdict(self.acquisition.samples.counts),
+            "check": self.acquisition.checked and asdict(self.acquisition.checked),
+            "other_streams": [extra.summary() for extra in self._extras],
             "timing": summary.timing(
                 self.acquisition.cues, decoder.greatest_lag if decoder else None
             ),

@@ -41,6 +41,7 @@ def opening_summary(plan: Plan, info: StreamInfo) -> dict[str, Any]:
         "seed": plan.seed,
         "order": plan.order,
         "source": {"address": plan.source, "speed": plan.speed, **asdict(info)},
+        "profile": plan.profile.model_dump(mode="json"),
         "mains": plan.mains,
         "reference": plan.reference,
         "model": model,
@@ -85,7 +86,7 @@ def write_trials(folder: Path, recording: Recording, outcomes: Outcomes) -> None
         if outcome := by_index.get(trial.index):
             row |= {"class": to_cell(outcome.label), "predicted": to_cell(outcome.predicted or "")}
             row |= {f"score_{name}": score for name, score in outcome.scores.items()}
-            row["reason"] = problem or outcome.reason
+            row |= {"valid": outcome.valid, "reason": outcome.reason}
         table.writerow(row)
     replace_text(folder / TRIALS_NAME, text.getvalue())
 

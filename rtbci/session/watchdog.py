@@ -16,9 +16,9 @@ class Watchdog:
 
     def look(self, signal_seconds: float) -> None:
         """Call after each read, with the length of the signal that it gave."""
-        now = self._clock.now()
+        now, was_stalled = self._clock.now(), self.stalled
         self.froze, self._looked = now - self._looked > _FROZEN_SECONDS, now
-        if signal_seconds or self.froze:
+        if signal_seconds or (self.froze and not was_stalled):
             self._heard = now
         if signal_seconds:
             self._patience = max(

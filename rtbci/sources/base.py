@@ -1,12 +1,14 @@
 """What a session needs from a source."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from rtbci.core.clock import Clock
 from rtbci.core.errors import Notice
 from rtbci.core.markers import Marker
 from rtbci.core.stream import Chunk, StreamInfo
+from rtbci.sources.profile import Profile
 
 _CATCH_UP_SECONDS = 0.5
 
@@ -18,9 +20,9 @@ class SourceOptions:
     speed: float = 1.0
     seed: int = 0
     mains: int | None = None
-    labels: tuple[str, ...] = ()
     follow: bool = False
     markers: str | None = None
+    profile: Profile = field(default_factory=Profile)
     clock: Clock = field(default_factory=Clock)
 
 
@@ -39,17 +41,32 @@ class Source(ABC):
     can_wait = False
     """Whether it makes samples on demand, and so loses none by being kept waiting."""
     has_markers = False
+    """Whether it sends markers beside its channels."""
+    uses_triggers = False
+    """Whether its trigger channels are what `follow` goes by."""
+    companions: Sequence[str] = ()
+    """LSL streams of the same device, which are recorded with it."""
 
     @abstractmethod
     def now(self) -> float:
-        """The present on the session's clock. It has a meaning once samples have come."""
+        """The time that the session has reached. It has a meaning once samples have come."""
+
+    def instant(self) -> float:
+        """This very moment on the session's clock, for stamping a screen, a sound or a key.
+
+        Any thread may ask.
+        """
+        return self.now()
 
     @abstractmethod
     def read(self, until: float) -> Batch:
         """Samples from before the time `until`. Returns within a moment, and by `until`."""
 
     def start(self) -> None:  # noqa: B027
-        """Begin to deliver. All that is slow or can fail happens before this."""
+        """Begin to deliver, if it does not yet. All that is slow or can fail happens before."""
+
+    def expect(self, labels: Sequence[str]) -> None:  # noqa: B027
+        """Hear which prompts a session will show."""
 
     def cue(self, marker: Marker) -> None:  # noqa: B027
         """Hear of a cue that was shown."""
@@ -61,11 +78,16 @@ class Source(ABC):
 class Pacer:
     """The time of a source that makes its own: `speed` times life, or at once for 0."""
 
-    def __init__(self, speed: float, clock: Clock, start: float = 0.0) -> None:
-        self.now = self._start = start
+    def __init__(self, speed: float, clock: Clock) -> None:
+        self.now = 0.0
         self._speed, self._clock = speed, clock
         self._step = min(0.25, speed / 32) if speed else 0.25
         self._began: float | None = None
+
+    def instant(self) -> float:
+        if self._began is None or self._speed != 1:
+            return self.now
+        return self._clock.now() - self._began
 
     def advance(self, until: float) -> float:
         """Move on by one step, or to `until` if that is sooner, once it is due."""
@@ -73,8 +95,7 @@ class Pacer:
             self._began = self._clock.now()
         self.now = max(self.now, min(self.now + self._step, until))
         if self._speed:
-            due = self._began + (self.now - self._start) / self._speed
-            wait = due - self._clock.now()
+            wait = self._began + self.now / self._speed - self._clock.now()
             if wait < -_CATCH_UP_SECONDS:  # Hurrying after a stall would shorten the next cues.
                 self._began -= wait
             self._clock.sleep(max(0.0, wait))

@@ -1,153 +1,112 @@
 """`lsl` and `lsl:NAME`: EEG and markers from Lab Streaming Layer."""
 
-import socket
+import math
+from collections import deque
 from typing import Any
-from xml.etree.ElementTree import fromstring
-
-import numpy as np
 
 from rtbci.core.errors import Notice, StreamError
 from rtbci.core.markers import Marker
 from rtbci.core.stream import Chunk
-from rtbci.formats.xdf_reader import describe_stream
-from rtbci.sources.base import Batch, Source, SourceOptions
+from rtbci.sources import lsl_devices
+from rtbci.sources.base import Batch, SourceOptions
+from rtbci.sources.live import LiveSource, require_same
 from rtbci.sources.lsl_discovery import Discovery
-from rtbci.sources.lsl_library import WIDER_SEARCH, load_pylsl
+from rtbci.sources.lsl_inlet import PULL_SAMPLES, Link
+from rtbci.sources.lsl_library import load_pylsl
 
-_CONNECT_SECONDS = 5.0
-_WAIT_SECONDS = 0.05
-_BUFFER_SAMPLES = 1_000_000  # liblsl silently drops what an inlet cannot hold.
-_PULL_SAMPLES = 2048
-_SAME_CLOCK_SECONDS = 0.01
-_OTHER_CLOCK_SECONDS = 2.0
+_EARLY_SECONDS, _LATE_SECONDS = 10.0, 30.0  # How far from the signal a marker is believed.
+_DOUBT_SECONDS = 1.0
 
 
-class Inlet:
-    """One stream's inlet and its clock correction."""
+class LslSource(LiveSource):
+    stamps_are_ours = True
 
-    def __init__(self, found: Any) -> None:
-        self._pylsl = pylsl = load_pylsl()
-        self.name = found.name()
-        self.lost = False
-        self._is_local = found.hostname() == socket.gethostname()
-        seconds = max(360, round(_BUFFER_SAMPLES / max(100, found.nominal_srate())))
-        self._inlet = pylsl.StreamInlet(found, max_buflen=seconds, as_numpy=True)
-        self.header = fromstring(self._ask(self._inlet.info).as_xml())
-        self._offset = float(self._ask(self._inlet.time_correction))
-
-    def open(self) -> None:
-        self._ask(self._inlet.open_stream)
-
-    def close(self) -> None:
-        self._inlet.close_stream()
-
-    def pull(self, wait: float) -> Chunk | None:
-        """What has arrived, waiting at most `wait` seconds for a first sample."""
-        try:
-            data, stamps = self._inlet.pull_chunk(wait, _PULL_SAMPLES, min_samples=1)
-        except self._pylsl.util.LostError:
-            self.lost = True
-            return None
-        return Chunk(data.T.copy(), stamps.copy(), self._clock_offset()) if len(stamps) else None
-
-    def _clock_offset(self) -> float:
-        try:  # liblsl measures in the background, and this takes its latest result.
-            self._offset = float(self._inlet.time_correction(0.0))
-        except (self._pylsl.util.TimeoutError, self._pylsl.util.LostError):
-            return self._offset
-        finally:
-            # On one machine there is one clock, and what was measured is only noise.
-            if self._is_local and abs(self._offset) < _SAME_CLOCK_SECONDS:
-                self._offset = 0.0
-        return self._offset
-
-    def _ask(self, request: Any) -> Any:
-        try:
-            return request(_CONNECT_SECONDS)
-        except (self._pylsl.util.TimeoutError, self._pylsl.util.LostError) as error:
-            raise StreamError(
-                f'The LSL stream "{self.name}" was found, but does not answer. Check that its '
-                "sender still runs, and that no firewall blocks ports 16571 to 16604."
-            ) from error
-
-
-class LslSource(Source):
     def __init__(self, name: str, options: SourceOptions) -> None:
+        super().__init__(options)
         self._local_clock = load_pylsl().local_clock
         discovery = Discovery()
         found = discovery.eeg(name)
-        if found.nominal_srate() <= 0 or found.channel_format() == load_pylsl().cf_string:
+        if not lsl_devices.is_signal(found):
             raise StreamError(
                 f'The LSL stream "{found.name()}" is not a signal: it has no regular rate, or it '
                 f"sends text. Give --source lsl:NAME another of: {discovery.seen()}."
             )
-        self._eeg = Inlet(found)
-        self.info = describe_stream(self._eeg.header)
-        self._markers: Inlet | None = None
-        if options.follow:
-            if found := discovery.markers(options.markers or f"{self.info.name}-markers"):
-                self._markers = Inlet(found)
-            elif options.markers:
-                raise StreamError(
-                    f'No LSL stream named "{options.markers}" was found. Give --markers one of: '
-                    f"{discovery.seen()}. {WIDER_SEARCH}"
-                )
+        self._eeg = Link(
+            found, discovery, lambda new: require_same(sent, lsl_devices.describe(new))
+        )
+        self.info = sent = lsl_devices.describe(self._eeg.header)
+        quality = lsl_devices.quality_of(sent.name)
+        self.companions = [quality] if quality and discovery.named(quality, 0) else []
+        self._markers: Link | None = None
+        if options.follow and options.markers:
+            self._markers = Link(discovery.required(options.markers, "--markers"), discovery)
+        elif options.follow and (found := discovery.named(lsl_devices.markers_of(sent.name))):
+            self._markers = Link(found, discovery)
         self.has_markers = self._markers is not None
-        self._held: Chunk | None = None
-        self._reached = self._latest = -np.inf
-        self._shift = 0.0
+        self.uses_triggers = not self.has_markers
+        self._unplaced: deque[tuple[Marker, float, float]] = deque()
+        self._marker_shift: float | None = None  # None while they share the EEG's clock.
+        self._drained = True
 
     def start(self) -> None:
         # Markers first, for a sender that starts as soon as its EEG has a listener.
-        for inlet in filter(None, (self._markers, self._eeg)):
-            inlet.open()
+        for link in filter(None, (self._markers, self._eeg)):
+            link.open()
 
     def close(self) -> None:
-        for inlet in filter(None, (self._markers, self._eeg)):
-            inlet.close()
+        for link in filter(None, (self._markers, self._eeg)):
+            link.close()
 
-    def now(self) -> float:
-        """The local clock or, for a stream that runs faster than life, the time it has reached."""
-        return float(max(self._local_clock(), self._reached))
+    def instant(self) -> float:
+        return float(self._local_clock())
 
     def read(self, until: float) -> Batch:
-        batch = Batch()
-        if not self._held:
-            wait = min(_WAIT_SECONDS, max(0.0, until - self.now()))
-            self._held = self._align(self._eeg.pull(wait), batch.notices)
-        if self._held:
-            later = self._held.times >= until
-            due = int(later.argmax()) if later.any() else len(later)
-            batch.chunk, self._held = self._held[:due] or None, self._held[due:]
-            self._reached = until if self._held else self._latest
-        if self._markers and self._latest > -np.inf and (cues := self._markers.pull(0.0)):
-            batch.markers = list(map(self._marker, cues.times.tolist(), cues.data[0]))
-        if self._eeg.lost and not batch.chunk and not self._held:
-            raise StreamError(
-                f'The LSL stream "{self.info.name}" closed, and has no source_id by which to find '
-                "it again. Start its sender, then a new session."
-            )
+        batch = super().read(until)
+        if self._markers and (cues := self._markers.pull(0.0)):
+            for time, value in zip(cues.times.tolist(), self._values(cues), strict=True):
+                self._unplaced.append((Marker(time, as_text(value)), self.now(), self.instant()))
+        if self._markers and self._markers.away:
+            message = f'The marker stream "{self._markers.name}" went away. Markers may be missing.'
+            batch.notices.append(Notice("markers-lost", message))
+        while self._unplaced and self._latest > -math.inf and self._place(batch):
+            self._unplaced.popleft()
         return batch
 
-    def _align(self, chunk: Chunk | None, notices: list[Notice]) -> Chunk | None:
-        """Place stamps that are not on the sender's LSL clock by when they arrive."""
-        if chunk is None:
-            return None
-        first, last = chunk.times[[0, -1]] + self._shift
-        if self._latest == -np.inf or first < self._latest - _OTHER_CLOCK_SECONDS:
-            now = max(self._local_clock(), self._latest)
-            if not first - _OTHER_CLOCK_SECONDS < now < last + _OTHER_CLOCK_SECONDS:
-                self._shift += float(now - last)
-                message = (
-                    f'The stamps of "{self.info.name}" are {abs(self._shift):.1f} s from the LSL '
-                    "clock. They were aligned by arrival, which adds the link's delay."
-                )
-                notices.append(Notice("clock-differs", message))
-        chunk = Chunk(chunk.data, chunk.stamps, chunk.clock_offset + self._shift)
-        self._latest = float(chunk.times[-1])
+    def _pull(self, wait: float, batch: Batch) -> Chunk | None:
+        chunk = self._eeg.pull(wait)
+        self._drained = len(chunk or ()) < PULL_SAMPLES
         return chunk
 
-    def _marker(self, time: float, value: Any) -> Marker:
-        text = value.decode("utf-8", "replace") if isinstance(value, bytes) else f"{value:.15g}"
-        # The markers are either on the LSL clock or on the same clock as the EEG.
-        return Marker(min(time, time + self._shift, key=lambda t: abs(t - self._latest)), text)
+    def _values(self, cues: Chunk) -> Any:
+        """Emotiv's three-channel markers have their value in the middle."""
+        assert self._markers is not None
+        labels = [label.text for label in self._markers.header.iterfind(".//channel/label")]
+        return cues.data[labels.index("MarkerValue") if "MarkerValue" in labels else 0]
+
+    def _place(self, batch: Batch) -> bool:
+        """Find which clock the oldest marker is on: the EEG's, ours, or one of its own."""
+        marker, arrived, instant = self._unplaced[0]
+        # A stream that is faster than life can get far ahead of its markers.
+        earliest = min(self._latest, self.instant()) - _LATE_SECONDS
+        for shift in (self._marker_shift, None, 0.0):
+            time = marker.time + (self._shift if shift is None else shift)
+            if earliest < time < max(self._latest, self.now()) + _EARLY_SECONDS:
+                break
+        else:
+            if self.instant() - instant < _DOUBT_SECONDS or not self._drained:
+                return False
+            shift, time = arrived - marker.time, arrived
+            message = (
+                f"The markers' stamps are {abs(shift - self._shift):.1f} s from the EEG's. "
+                "They were aligned by arrival, which adds the link's delay."
+            )
+            batch.notices.append(Notice("clock-differs", message))
+        self._marker_shift, self._keep_shift = shift, shift is None
+        batch.markers.append(Marker(time, marker.text))
+        return True
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "replace")
+    return value if isinstance(value, str) else f"{value:.15g}"

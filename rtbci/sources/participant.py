@@ -57,17 +57,18 @@ class Patterns:
     These depend on the labels alone, so every session has the same participant.
     """
 
-    def __init__(self, ch_names: Sequence[str], labels: Sequence[str], effect: float, seed: int):
-        self._places, self._labels, self._effect = _places(ch_names), sorted(labels), effect
+    def __init__(self, ch_names: Sequence[str], effect: float, seed: int) -> None:
+        self.labels: list[str] = []
+        self._places, self._effect = _places(ch_names), effect
         self._random = np.random.default_rng([seed, 1])
         self._rhythm: tuple[Array, float, float] | None = None
 
     def imagine(self, label: str | None) -> None:
         """Start on a label, or stop for None. No two trials are quite alike."""
-        if label not in self._labels:
+        if label not in self.labels:
             self._rhythm = None
             return
-        rank, count = self._labels.index(label), len(self._labels)
+        rank, count = self.labels.index(label), len(self.labels)
         share = rank / max(1, count - 1)
         angle = 2 * np.pi * rank / count + zlib.crc32(str(label).encode()) / 2**32
         spread = _around(3 * np.array([np.cos(angle), np.sin(angle)]), self._places, 2.5)

@@ -2,15 +2,22 @@
 
 from collections.abc import Callable
 
-from rtbci.core.errors import UsageError, listing
+from rtbci.core.errors import StreamError, UsageError, listing
 from rtbci.sources.base import Source, SourceOptions
+from rtbci.sources.brainflow import BrainflowSource
+from rtbci.sources.cykit import open_cykit
 from rtbci.sources.lsl import LslSource
+from rtbci.sources.neuroscan import open_curry, open_scan
 from rtbci.sources.replay import open_replay
 from rtbci.sources.simulator import Simulator
 
 # Each kind of source: what opens it, and how its address is written.
-_KINDS: dict[str, tuple[Callable[[str, SourceOptions], Source], str]] = {
+KINDS: dict[str, tuple[Callable[[str, SourceOptions], Source], str]] = {
     "lsl": (LslSource, "lsl, lsl:NAME"),
+    "brainflow": (BrainflowSource, "brainflow:BOARD?serial_port=PORT"),
+    "scan": (open_scan, "scan://HOST:PORT"),
+    "curry": (open_curry, "curry://HOST:PORT"),
+    "cykit": (open_cykit, "cykit://HOST:PORT"),
     "replay": (open_replay, "replay:PATH"),
     "sim": (Simulator, "sim:epoc, sim:neuroscan"),
 }
@@ -18,7 +25,20 @@ _KINDS: dict[str, tuple[Callable[[str, SourceOptions], Source], str]] = {
 
 def open_source(address: str, options: SourceOptions) -> Source:
     kind, _, rest = address.partition(":")
-    if kind not in _KINDS:
-        forms = listing(form for _, form in _KINDS.values())
+    if kind not in KINDS:
+        forms = listing(form for _, form in KINDS.values())
         raise UsageError(f'There is no source "{address}". Give --source one of: {forms}.')
-    return _KINDS[kind][0](rest, options)
+    source = KINDS[kind][0](rest, options)
+    try:
+        if source.can_wait and (options.profile.sfreq or options.profile.latency):
+            raise UsageError(f'"{address}" knows its own rate and has no lag. Leave those out.')
+        source.info = options.profile.apply(source.info)
+        if not source.info.eeg_rows:
+            raise StreamError(
+                f'"{source.info.name}" has no EEG channel; it has {listing(source.info.ch_names)}. '
+                "Choose another --source; `rtbci streams` lists them."
+            )
+    except BaseException:
+        source.close()
+        raise
+    return source

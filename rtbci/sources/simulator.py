@@ -1,6 +1,7 @@
 """`sim:epoc` and `sim:neuroscan`: a simulated participant who follows the cues."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -41,13 +42,19 @@ class Simulator(Source):
         )
         seed = options.seed if parameters.seed is None else parameters.seed
         self._background = Background(names, sfreq, options.mains or 50, seed)
-        self._patterns = Patterns(names, options.labels, parameters.effect, seed)
+        self._patterns = Patterns(names, parameters.effect, seed)
         self._pacer = Pacer(options.speed, options.clock)
         self._ready = np.empty((len(names), 0))
         self._sent = 0
 
     def now(self) -> float:
         return self._pacer.now
+
+    def instant(self) -> float:
+        return self._pacer.instant()
+
+    def expect(self, labels: Sequence[str]) -> None:
+        self._patterns.labels = sorted(labels)
 
     def cue(self, marker: Marker) -> None:
         phase, label = parse_marker(marker.text) or (None, None)

@@ -44,3 +44,16 @@ def test_a_marker_belongs_to_the_nearest_sample():
 def test_a_marker_in_a_gap_is_missed():
     (event,) = follow(np.delete(EVEN, np.s_[1000:1500])).place([Marker(EVEN[1200], "x")])
     assert (event.sample, event.missed) == (1000, True)
+
+
+@given(sizes=st.lists(st.integers(1, 700), min_size=1, max_size=5))
+def test_a_smooth_timeline_is_derived_from_bursts(sizes):
+    markers = [Marker(time, "x") for time in EVEN[20:2990:7]]
+    events = follow(np.repeat(EVEN[9::10], 10), sizes).place(markers)
+    assert [event.sample for event in events] == list(range(20, 2990, 7))
+
+
+def test_a_rate_that_is_slightly_off_does_not_move_a_late_marker():
+    stamps = np.arange(31 * 60 * 500) / 499.83
+    (event,) = follow(stamps, sfreq=500).place([Marker(1800.0, "pulse")])
+    assert event.sample == round(1800 * 499.83)

@@ -7,6 +7,7 @@ import pyxdf
 
 import rtbci
 from rtbci.decoding.parts.forest import Trees
+from tests.senders import marker_outlet, outlet, send_once
 from tests.support import record, signal_of
 
 
@@ -64,3 +65,24 @@ def test_a_decoder_that_raises_costs_no_sample(model, monkeypatch, speed):
     assert result.recording.n_samples == (5 + 2 * 8 + 5) * 256
     assert "decoder-error" in [warning.code for warning in result.warnings]
     assert result.outcomes.score is None
+
+
+def follow_markers(cli, model_file, calibration, cues):
+    eeg, markers = outlet("e", values="double64"), marker_outlet("e-markers")
+    send_once(eeg, signal_of(rtbci.read(calibration))[:, : 30 * 256], 256, markers, cues)
+    return cli("run", "follow", "--source", "lsl:e", "--model", model_file, "--json").json
+
+
+def test_a_back_dated_marker_swaps_no_decision(cli, model_file, calibration):
+    cues = [(2, "yes"), (8, "no"), (7.5, "button"), (15, "yes"), (25, "stop")]
+    live = follow_markers(cli, model_file, calibration, cues)
+    assert [trial["label"] for trial in live["trials"]] == ["yes", "button", "no", "yes"]
+    offline = cli("predict", live["session"], "--model", model_file, "--json").json
+    assert live["trials"] == offline["trials"]
+
+
+def test_a_trial_that_stop_cuts_off_does_not_shorten_the_others(cli, model_file, calibration):
+    cues = [(2, "yes"), (6, "no"), (10, "yes"), (11.3, "stop")]
+    live = follow_markers(cli, model_file, calibration, cues)
+    assert [trial["reason"] for trial in live["trials"]] == [None, None, "incomplete"]
+    assert len(pd.read_csv(f"{live['session']}/feis/thinking.csv")) == 2 * 1024

@@ -7,8 +7,9 @@ import pytest
 import rtbci
 from rtbci.core.errors import StreamError, UsageError
 from rtbci.sources.base import SourceOptions
-from rtbci.sources.lsl_library import configuration, load_pylsl, settings_for
+from rtbci.sources.lsl_library import configuration, settings_for
 from rtbci.sources.registry import open_source
+from tests.senders import outlet
 from tests.support import signal_of
 
 
@@ -42,11 +43,10 @@ def test_no_stream_says_how_to_look_further(cli, tmp_path):
 
 
 def test_two_streams_are_listed():
-    pylsl = load_pylsl()
-    outlets = [pylsl.StreamOutlet(pylsl.StreamInfo(n, "EEG", 2, 100, "float32", n)) for n in "ab"]
+    outlet("a")
+    outlet("b")
     with pytest.raises(StreamError, match=r'"a" .*"b" .*lsl:NAME'):
         open_source("lsl", SourceOptions())
-    outlets.clear()
 
 
 def test_our_default_is_the_measured_loopback_configuration(data):

@@ -10,7 +10,8 @@ from rtbci.sources.registry import open_source
 
 
 def seconds_of(address, seconds, cue=None, **options):
-    source = open_source(address, SourceOptions(speed=0, labels=("a", "b"), **options))
+    source = open_source(address, SourceOptions(speed=0, **options))
+    source.expect(["a", "b"])
     if cue:
         source.cue(Marker(0, cue))
     chunks = []

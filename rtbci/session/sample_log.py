@@ -1,0 +1,67 @@
+"""A session's samples: each stored once, numbered, and placed in time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtbci.core.errors import Notice
+from rtbci.core.stream import Chunk, StreamInfo
+from rtbci.dsp.counter import SampleCounter
+from rtbci.dsp.timeline import Timeline
+from rtbci.session.decoder import Delivery
+from rtbci.session.recorder import Recorder
+
+_TIMELINE_SECONDS = 120
+_SMALLEST_GAP = 3  # Samples. Fewer are counted, and spoil no trial.
+_COUNTERS = ("counter", "eeg.counter")
+
+
+@dataclass
+class Counts:
+    duplicates: int = 0
+    lost: int = 0
+    interpolated: int = 0
+
+    def warnings(self) -> list[Notice]:
+        texts = {
+            "duplicates": "came twice, and were stored once",
+            "lost": "never came, as the device's counter shows",
+            "interpolated": "were made up by the device's software, for ones that it lost",
+        }
+        counts = {code: getattr(self, code) for code in texts}
+        return [Notice(c, f"{n} sample(s) {texts[c]}.") for c, n in counts.items() if n]
+
+
+class SampleLog:
+    def __init__(self, recorder: Recorder, info: StreamInfo, seconds: float | None) -> None:
+        self.n_samples = 0
+        self.counts = Counts()
+        self.timeline = Timeline(info.sfreq, round(_TIMELINE_SECONDS * info.sfreq))
+        self._recorder = recorder
+        self._most = max(1, round(seconds * info.sfreq)) if seconds else None
+        names = [name.lower() for name in info.ch_names]
+        counters = (row for row, name in enumerate(names) if name in _COUNTERS)
+        self._counter = next((SampleCounter(row, info.eeg_rows) for row in counters), None)
+        self._made_up = [row for row, name in enumerate(names) if "interpolat" in name]
+
+    @property
+    def full(self) -> bool:
+        return self.n_samples == self._most
+
+    def add(self, chunk: Chunk | None) -> Delivery:
+        first = self.n_samples
+        lost: dict[int, int] = {}
+        if chunk and self._counter:
+            kept, lost = self._counter.process(chunk.data)
+            self.counts.duplicates += len(chunk) - len(kept)
+            chunk = Chunk(chunk.data[:, kept], chunk.stamps[kept], chunk.clock_offset)
+        if not (chunk := chunk and chunk[: self._most and self._most - first]):
+            return Delivery(first)
+        self.counts.lost += sum(n for at, n in lost.items() if at < len(chunk))
+        self.counts.interpolated += int(np.any(chunk.data[self._made_up] > 0, axis=0).sum())
+        gaps = {first + at: n for at, n in lost.items() if n >= _SMALLEST_GAP and at < len(chunk)}
+        for sample, count in gaps.items():
+            self._recorder.note(chunk.times[sample - first], "lost", sample=sample, count=count)
+        self._recorder.signal(chunk)
+        self.n_samples += len(chunk)
+        return Delivery(first, chunk, self.timeline.process(chunk.stamps, chunk.clock_offset, gaps))

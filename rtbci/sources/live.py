@@ -1,0 +1,106 @@
+"""What all sources that cannot wait have in common: their samples must be put on our clock."""
+
+import math
+from abc import abstractmethod
+from collections import deque
+
+import numpy as np
+
+from rtbci.core.errors import Notice, StreamError, listing
+from rtbci.core.stream import Chunk, StreamInfo
+from rtbci.sources.arrival import ArrivalClock
+from rtbci.sources.base import Batch, Source, SourceOptions
+
+_WAIT_SECONDS = 0.05
+_OTHER_CLOCK_SECONDS = 2.0
+_STEP_BACK_SECONDS = 0.5
+
+
+class LiveSource(Source):
+    uses_triggers = True
+    stamps_are_ours = False
+    """Whether the stamps should be on our clock already. If not, arrival places them."""
+
+    def __init__(self, options: SourceOptions) -> None:
+        self._options = options
+        self._held: deque[Chunk] = deque()
+        self._arrival: ArrivalClock | None = None
+        self._reached = self._latest = -math.inf
+        self._shift = 0.0
+        # Markers on the device's own clock need the shift to stay as it is.
+        self._keep_shift = options.follow
+
+    @abstractmethod
+    def _pull(self, wait: float, batch: Batch) -> Chunk | None:
+        """What has arrived, waiting at most `wait` for it. Markers and notices go in `batch`."""
+
+    def instant(self) -> float:
+        return self._options.clock.now()
+
+    def now(self) -> float:
+        """The present or, for a stream that runs faster than life, the time it has reached."""
+        return max(self.instant(), self._reached)
+
+    def read(self, until: float) -> Batch:
+        batch = Batch()
+        wait = min(_WAIT_SECONDS, max(0.0, until - self.now()))
+        if not self._held and (chunk := self._pull(wait, batch)):
+            self._accept(chunk, batch)
+        if self._held:
+            chunk = self._held.popleft()
+            later = chunk.times >= until
+            due = int(later.argmax()) if later.any() else len(later)
+            batch.chunk = chunk[:due] or None
+            if due < len(chunk):
+                self._held.appendleft(chunk[due:])
+            self._reached = until if due < len(chunk) else float(chunk.times[-1])
+        return batch
+
+    def _accept(self, chunk: Chunk, batch: Batch) -> None:
+        """Move a chunk to our clock, piece by piece where the device's clock jumps inside it."""
+        steps = np.diff(chunk.stamps)
+        jumps = np.flatnonzero((steps < -_STEP_BACK_SECONDS) | (steps > _OTHER_CLOCK_SECONDS)) + 1
+        for start, stop in zip([0, *jumps], [*jumps, len(chunk)], strict=True):
+            piece = chunk[start:stop]
+            self._align(piece, batch)
+            self._latest = float(piece.times[-1]) + self._shift
+            offset = piece.clock_offset + self._shift - self._options.profile.latency
+            self._held.append(Chunk(piece.data, piece.stamps, offset))
+
+    def _align(self, chunk: Chunk, batch: Batch) -> None:
+        first, last = chunk.times[[0, -1]].tolist()
+        now, begins = self.instant(), first + self._shift
+        if self._latest == -math.inf:
+            near = first - _OTHER_CLOCK_SECONDS < now < last + _OTHER_CLOCK_SECONDS
+            jumped = not (near and self.stamps_are_ours)
+        else:
+            leapt = begins > max(now, self._latest) + _OTHER_CLOCK_SECONDS
+            jumped = begins < self._latest - _STEP_BACK_SECONDS or (leapt and not self._keep_shift)
+        if jumped:
+            earliest = self._latest + 1 / self.info.sfreq + (last - first)
+            self._arrival = ArrivalClock(last, max(now, earliest))
+            self._shift = self._arrival.offset
+            if self.stamps_are_ours:
+                message = (
+                    f'The stamps of "{self.info.name}" are {abs(self._shift):.1f} s from the LSL '
+                    "clock. They were aligned by arrival, which adds the link's delay."
+                )
+                batch.notices.append(Notice("clock-differs", message))
+        elif self._arrival and not self._keep_shift:
+            self._shift = self._arrival.update(last, now)
+
+
+def require_same(was: StreamInfo, now: StreamInfo) -> None:
+    """Refuse a source that came back as something else."""
+    if now.sfreq != was.sfreq:
+        change = f"at {now.sfreq:g} Hz, and was at {was.sfreq:g} Hz"
+    elif now.ch_names != was.ch_names:
+        change = f"with channels {listing(now.ch_names)}, and had {listing(was.ch_names)}"
+    elif (now.units, now.sample_type) != (was.units, was.sample_type):
+        change = "with another unit or number format"
+    else:
+        return
+    raise StreamError(
+        f'"{was.name}" came back {change}, so it was refused. What was recorded is whole. '
+        "Set the device as it was, and go on with `rtbci run --resume`."
+    )

@@ -1,0 +1,165 @@
+"""The TCP clients, against loopback servers that split packets awkwardly and hang up."""
+
+import struct
+import time
+
+import numpy as np
+import pytest
+
+import rtbci
+from rtbci.core.channels import EPOC_FEIS_ORDER
+from tests.senders import Server, stored
+from tests.support import noise, pieces, signal_of
+
+FOLLOW = ("run", "follow", "--headless", "--out", "s", "--json")
+
+
+def scan_server(counts, width=4, sfreq=500, acknowledge=False, stay=True):
+    def packet(kind, code, request, body=b""):
+        return struct.pack(">4sHHI", kind, code, request, len(body)) + body
+
+    def script(server):
+        assert server.expect(12) == (3, 5)
+        basic = struct.pack("<6if", 28, len(counts) - 1, 1, 20, sfreq, width, 0.0298)
+        server.send(packet(b"DATA", 1, 3, basic))
+        if [server.expect(12), server.expect(12)] != [(2, 1), (3, 3)]:
+            return
+        server.send(acknowledge * (packet(b"CTRL", 2, 1) + packet(b"DATA", 9, 9, b"unknown")))
+        for block in pieces(counts, [20]):
+            server.send(packet(b"DATA", 2, width // 2, block.T.astype(f"<i{width}").tobytes()))
+        while stay:
+            server.expect(12)
+
+    return script
+
+
+def counts_with_a_trigger(n):
+    counts = (noise(5, n) / 0.0298).astype(np.int16)
+    counts[-1], counts[-1, 300:305] = -256, -256 + 9
+    return counts
+
+
+@pytest.mark.parametrize(("width", "acknowledge"), [(2, False), (4, True)])
+def test_scan(cli, width, acknowledge):
+    counts = counts_with_a_trigger(1000)
+    server = Server(scan_server(counts, width, acknowledge=acknowledge))
+    cli(*FOLLOW, "--source", f"scan:{server.address}", "--seconds", 2, "--channels", "Fz,Cz,Pz,VEO")
+    server.thread.join()
+    assert server.requests[-2:] == [(3, 4), (1, 2)]
+    np.testing.assert_array_equal(stored("s")["time_series"].T, counts)
+    recording = rtbci.read("s")
+    assert (recording.sfreq, recording.ch_names) == (500, ["Fz", "Cz", "Pz"])
+    np.testing.assert_allclose(signal_of(recording)[:4], counts[:4] * 0.0298)
+    assert [(t.label, t.phases["imagined"].start) for t in recording.trials] == [("9", 300)]
+
+
+def test_a_server_that_hangs_up_is_called_again(cli):
+    counts = counts_with_a_trigger(1000)
+    server = Server(scan_server(counts[:, :600], stay=False), scan_server(counts[:, 600:]))
+    ran = cli(*FOLLOW, "--source", f"scan:{server.address}", "--seconds", 2)
+    assert [gap["sample"] for gap in ran.json["gaps"]] == [600]
+    np.testing.assert_array_equal(stored("s")["time_series"].T, counts)
+
+
+@pytest.mark.parametrize("returns", [False, True])
+def test_what_came_before_a_hang_up_stays_whole(cli, returns):
+    counts = counts_with_a_trigger(600)
+    server = Server(scan_server(counts, stay=False), *[scan_server(counts, sfreq=1000)] * returns)
+    ran = cli(*FOLLOW, "--source", f"scan:{server.address}", "--timeout", 2)
+    assert ran.status == 1
+    assert ("came back at 1000 Hz" if returns else "sent nothing for 2 s") in ran.err
+    np.testing.assert_array_equal(stored("s")["time_series"].T, counts)
+
+
+def curry_server(signal, request=1):
+    def packet(code, request, body, number=0):
+        return struct.pack(">4sHHIII", b"DATA", code, request, number, len(body), len(body)) + body
+
+    def channel(label):
+        kind = 100 if label == "TRG" else 0
+        return struct.pack("<i80si56x", 0, label.encode("utf-16-le"), kind)
+
+    def script(server):
+        assert server.expect(20) == (2, 6)
+        server.send(packet(1, 2, struct.pack("<6I", 24, 4, 500, 4, 0, 0)))
+        assert server.expect(20) == (2, 3)
+        server.send(packet(1, 4, b"".join(map(channel, ["FP1", "CZ", "HEO", "TRG"]))))
+        assert server.expect(20) == (2, 8)
+        for start in range(0, signal.shape[1], 50):
+            number = 7000 + start + 100 * (start >= 800)
+            server.send(packet(2, request, signal[:, start : start + 50].T.tobytes(), number))
+            for kind, at in {300: [(9, 7300)], 500: [(4, 7480)]}.get(start, []):
+                server.send(packet(3, 3, struct.pack("<4i520x", kind, at, at, at)))
+        server.expect(20)
+
+    return script
+
+
+def test_curry(cli):
+    signal = noise(4, 1000).astype("<f4")
+    signal[3], signal[3, 300] = 65280, 65280 + 9
+    server = Server(curry_server(signal))
+    ran = cli(*FOLLOW, "--source", f"curry:{server.address}", "--seconds", 2)
+    server.thread.join()
+    assert server.requests[-1] == (2, 9)
+    assert ran.json["gaps"] == [{"sample": 800, "seconds": pytest.approx(0.2)}]
+    recording = rtbci.read("s")
+    np.testing.assert_array_equal(signal_of(recording), signal)
+    assert recording.ch_names == ["Fp1", "Cz"]
+    onsets = [(trial.label, trial.phases["imagined"].start) for trial in recording.trials]
+    assert onsets == [("9", 300), ("4", 480)]
+
+
+def test_compressed_curry_samples_are_refused(cli):
+    server = Server(curry_server(noise(4, 100).astype("<f4"), request=2))
+    assert "compressed" in cli(*FOLLOW, "--source", f"curry:{server.address}").err
+
+
+def cykit_rows(n, counter, battery):
+    eeg = np.round(4200 + noise(14, n)).astype(np.float32)
+    front = [np.arange(n) % 256, np.full(n, 16)] if counter else []
+    return np.vstack([*front, eeg, *([np.full(n, 200), np.arange(n) % 5] if battery else [])]), eeg
+
+
+@pytest.mark.parametrize("mode", [">f4", ">i2", "text"])
+@pytest.mark.parametrize(("counter", "battery"), [(0, 0), (0, 1), (1, 0), (1, 1)])
+def test_cykit_in_each_layout(cli, mode, counter, battery):
+    rows, eeg = cykit_rows(256, counter, battery)
+    lines = "".join(",".join(map(str, row)) + "\r\n" for row in rows.T.tolist())
+    data = (
+        f"CyKITv2:::Info\r\n{lines}".encode() if mode == "text" else rows.T.astype(mode).tobytes()
+    )
+    server = Server(lambda server: server.send(data))
+    cli(*FOLLOW, "--source", f"cykit:{server.address}?sfreq=256", "--seconds", 1)
+    np.testing.assert_array_equal(stored("s")["time_series"].T, rows)
+    recording = rtbci.read("s")
+    assert recording.ch_names == list(EPOC_FEIS_ORDER)
+    np.testing.assert_array_equal(signal_of(recording)[recording.info.eeg_rows], eeg)
+
+
+def test_cykits_rate_is_found_from_the_arrivals(cli):
+    rows, _ = cykit_rows(320, 0, 0)
+
+    def script(server):
+        began = time.monotonic()
+        for number, block in enumerate(pieces(rows, [4])):
+            time.sleep(max(0, began + number / 32 - time.monotonic()))
+            server.send(block.T.astype(">f4").tobytes())
+
+    cli(*FOLLOW, "--source", f"cykit:{Server(script).address}", "--seconds", 2.5)
+    assert rtbci.read("s").sfreq == 128
+    np.testing.assert_array_equal(stored("s")["time_series"].T, rows)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "reply", "message"),
+    [
+        ("scan", b"\xff" * 99, "right protocol"),
+        ("curry", b"", "hung up"),
+        ("cykit", b"a," * 99 + b"\n", "cannot read"),
+    ],
+)
+def test_the_wrong_server_gets_a_clear_message(cli, tmp_path, protocol, reply, message):
+    server = Server(lambda server: (server.send(reply), time.sleep(0.2)))
+    assert message in cli(*FOLLOW, "--source", f"{protocol}:{server.address}").err
+    assert not list(tmp_path.iterdir())
