@@ -6,7 +6,14 @@ from functools import lru_cache
 import numpy as np
 
 from rtbci.core.stream import Array
-from rtbci.features.kernel import Indices, all_features
+from rtbci.dsp.windows import SHORTEST_WINDOW
+from rtbci.features.kernel.features import all_features
+from rtbci.features.kernel.vector import Indices
+
+
+def warm_up() -> None:
+    """Load the kernel, or compile it if this installation has not, so that no window waits."""
+    compute(np.arange(float(SHORTEST_WINDOW))[None], 1.0)
 
 
 def compute(window: Array, sfreq: float) -> Array:
@@ -14,14 +21,12 @@ def compute(window: Array, sfreq: float) -> Array:
     n = window.shape[1]
     taper, box_sizes, logs = _tables(n)
     # NumPy's own sums give the very tolerance that antropy counts matches with.
-    means = window.mean(axis=1)
+    means = np.add.reduce(window, axis=1) / n
     centred = window - means[:, None]
-    variances = (centred * centred).mean(axis=1)
-    transform = np.fft.rfft(centred * taper)
-    spectra = transform.real**2 + transform.imag**2
-    spectra[:, 1 : (n + 1) // 2] *= 2
-    orders = np.argsort(window, axis=1)
-    return all_features(window, centred, means, variances, orders, spectra, box_sizes, logs)
+    variances = np.add.reduce(centred * centred, axis=1) / n
+    centred *= taper
+    spectra, orders = np.fft.rfft(centred), window.argsort()
+    return all_features(window, means, variances, orders, spectra, box_sizes, logs)
 
 
 @lru_cache(maxsize=8)

@@ -1,46 +1,91 @@
 """How the kernel's functions are compiled, and where the compiled code is kept."""
 
+import hashlib
+import os
+import pickle
+import sys
+import uuid
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
-from numba.extending import intrinsic
+import numpy as np
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 from platformdirs import user_cache_path
+
+from rtbci.core.version import __version__
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # NumPy's error model makes a division by zero NaN, not an exception.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-def exact(function: F) -> F:
-    """Compile with every operation in the order written."""
-    return cast(F, numba.njit(fastmath=False, **_OPTIONS)(function))
-
-
-def summing(function: F) -> F:
-    """Compile with sums free to be reordered, so that they use vector instructions."""
-    return cast(F, numba.njit(fastmath={"reassoc"}, **_OPTIONS)(function))
+def compiled(function: F) -> F:
+    """Compile with every operation in the order written. Only compiled code can call it."""
+    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return cast(F, dispatcher)
 
 
 def cached(function: F) -> F:
-    """Compile once for an installation, into the user's cache unless NUMBA_CACHE_DIR is set."""
-    chosen = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = chosen or str(user_cache_path("rtbci", appauthor=False))
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No folder can be written to, so each process compiles.
-        return exact(function)
-    finally:
-        numba.config.CACHE_DIR = chosen
+    """Compile for Python to call, once for an installation."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = _Cache(function.__name__)
+    return cast(F, dispatcher)
 
 
-def _popcount(_context: Any, _word: Any) -> Any:
-    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
+class _Cache(NullCache):  # type: ignore[misc]
+    """One file of machine code, named after all that it was made from, with a checksum.
 
-    return numba.int64(numba.uint64), generate
+    Numba's own cache watches only the file of the outermost function, runs damaged code, and
+    falls back on the package's folder.
+    """
+
+    def __init__(self, name: str) -> None:
+        here = Path(__file__)
+        self._name = name
+        self._sources = [p.read_bytes() for p in (here, *sorted(here.parent.glob("kernel/*.py")))]
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with suppress(Exception):  # Whatever is wrong with the file, compiling mends it.
+            content = self._path(signature, context).read_bytes()
+            checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if hashlib.sha256(code).digest() == checksum:
+                return CompileResult._rebuild(context, *pickle.loads(code))
+        _say("Compiling the feature kernel. This takes some seconds, once for an installation.")
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        path = self._path(signature, result.target_context)
+        draft = path.with_suffix(f".{uuid.uuid4().hex[:8]}.tmp")
+        code = dumps(result._reduce())
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(hashlib.sha256(code).digest() + code)
+            draft.replace(path)
+        except OSError as error:
+            with suppress(OSError):
+                draft.unlink()
+            _say(
+                f'The compiled kernel could not be kept in "{path.parent}" ({error.strerror}). '
+                "Set NUMBA_CACHE_DIR to a folder that can be written to."
+            )
+
+    def _path(self, signature: Any, context: Any) -> Path:
+        versions = __version__, numba.__version__, llvmlite.__version__, np.__version__, sys.version
+        target = context.codegen().magic_tuple(), numba.config.OPT, numba.config.BOUNDSCHECK
+        key = hashlib.sha256(repr((self._sources, versions, target, signature)).encode())
+        folder = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("rtbci", appauthor=False)
+        return Path(folder, f"{self._name}-{key.hexdigest()[:24]}.bin")
 
 
-popcount: Callable[[Any], int] = intrinsic(_popcount)
-"""The number of set bits in a word, as one instruction. Only compiled code can call it."""
+def _say(message: str) -> None:
+    with suppress(OSError, ValueError):  # A closed terminal is no reason to stop.
+        print(message, file=sys.stderr, flush=True)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Callable
 from importlib import import_module
 from typing import Literal
 
@@ -15,9 +16,9 @@ from rtbci.dsp.windows import SHORTEST_WINDOW
 Engine = Literal["kernel", "antropy"]
 
 N_FEATURES = 27
-LONGEST_WINDOW = 32768  # The entropies' bit sets take the square of this, over four, in bytes.
+LONGEST_WINDOW = 32768  # The time that the entropies take grows with the square of the length.
 _ENGINES = {"kernel": "rtbci.features.compiled", "antropy": "rtbci.features.reference"}
-_SAMPLE_ENTROPY = 18
+_RANGE, _SAMPLE_ENTROPY = 7, 18
 _ZERO_WHEN_FLAT = [12, 13, 14, 15, 17, 19, 20, 21, 23, 24, 26]
 
 
@@ -26,7 +27,9 @@ def window_features(window: ArrayLike, sfreq: float, *, engine: Engine = "kernel
 
     docs/recipes.md lists them. Flat channels are reported to the logger `rtbci`.
     """
-    return compute_window(checked_signal(window, sfreq, "window"), sfreq, engine)
+    features = compute_window(_finite_signal(window, sfreq, "window"), sfreq, engine)
+    _report_flat(features[:, _RANGE], "window")
+    return features
 
 
 def compute_window(window: Array, sfreq: float, engine: Engine) -> Array:
@@ -37,29 +40,44 @@ def compute_window(window: Array, sfreq: float, engine: Engine) -> Array:
             f"A window needs {SHORTEST_WINDOW} to {LONGEST_WINDOW} samples, and this has {n}. "
             "Check its length, and that the array is (channels, samples)."
         )
-    if engine not in _ENGINES:
-        raise UsageError(f'There is no engine "{engine}". Choose one of: {listing(_ENGINES)}.')
-    features: Array = import_module(_ENGINES[engine]).compute(window, sfreq)
+    features = _engine(engine)(window, sfreq)
     features[~np.isfinite(features)] = 0
     # The mean of a constant can be rounded, which would pass for variation.
-    for channel in np.flatnonzero(features[:, 7] == 0):
+    for channel in (features[:, _RANGE] == 0).nonzero()[0]:
         features[channel, _ZERO_WHEN_FLAT] = 0
         features[channel, _SAMPLE_ENTROPY] = math.log((n - 2) * (n - 3) / 2)
     return features
 
 
 def checked_signal(signal: ArrayLike, sfreq: float, name: str) -> Array:
-    """A caller's array as contiguous, finite `(channels, samples)`."""
-    array = np.require(signal, np.float64, ["C", "W", "A", "E"])
+    """A caller's array as contiguous, finite `(channels, samples)`. Flat channels are reported."""
+    array = _finite_signal(signal, sfreq, name)
+    _report_flat(np.ptp(array, axis=1), name)
+    return array
+
+
+def _engine(name: str) -> Callable[[Array, float], Array]:
+    if name not in _ENGINES:
+        raise UsageError(f'There is no engine "{name}". Choose one of: {listing(_ENGINES)}.')
+    compute: Callable[[Array, float], Array] = import_module(_ENGINES[name]).compute
+    return compute
+
+
+def _finite_signal(signal: ArrayLike, sfreq: float, name: str) -> Array:
+    array = np.asarray(signal, np.float64, order="C")
+    if not array.flags.behaved:  # To numba, a read-only or unaligned array is another type.
+        array = array.copy()
     if array.ndim != 2 or array.size == 0:
         raise DataError(f"`{name}` must be (channels, samples), and its shape is {array.shape}.")
     if not 0 < sfreq < math.inf:
         raise DataError(f"`sfreq` must be a positive rate in Hz, and it is {sfreq}.")
-    spread = np.ptp(array, axis=1) if np.isfinite(array).all() else None
-    if spread is None:
+    if not np.isfinite(array).all():
         rows = listing(np.flatnonzero(~np.isfinite(array).all(axis=1)))
         raise DataError(f"`{name}` has NaN or infinite values in rows {rows}. Leave those out.")
-    if not spread.all():
-        rows = listing(np.flatnonzero(spread == 0))
-        logging.getLogger("rtbci").warning("Flat channels in `%s`, rows: %s.", name, rows)
     return array
+
+
+def _report_flat(ranges: Array, name: str) -> None:
+    if np.count_nonzero(ranges) < len(ranges):
+        rows = listing(np.flatnonzero(ranges == 0))
+        logging.getLogger("rtbci").warning("Flat channels in `%s`, rows: %s.", name, rows)
