@@ -12,6 +12,7 @@ from rtbci.features.window import N_FEATURES, Engine, checked_signal, compute_wi
 
 N_EFFECTIVE = 3 * N_FEATURES
 FEWEST_WINDOWS = 3  # The second difference needs two windows before it.
+_SMALLEST_VARIANCE = np.finfo(np.float64).tiny  # A smaller one has no finite inverse.
 
 
 def effective_features(
@@ -42,6 +43,9 @@ class EffectiveInformation:
         self._last: deque[Array] = deque(maxlen=FEWEST_WINDOWS)
         self._values: list[Array] = []
         self._spatial_sum: Array | float = 0.0
+        # Welford's running mean and sum of squares over windows. Equal values leave it exactly 0.
+        self._mean: Array | float = 0.0
+        self._squares: Array | float = 0.0
 
     @property
     def ready(self) -> bool:
@@ -50,25 +54,40 @@ class EffectiveInformation:
     def add(self, features: Array) -> None:
         """Take the `(channels, 27)` features of the next window."""
         self._last.append(features)
-        if len(self._last) == FEWEST_WINDOWS:
-            older, old, new = self._last
-            values = np.concatenate([new, new - old, (new - old) - (old - older)], axis=1)
-            self._values.append(values)
-            self._spatial_sum = self._spatial_sum + values * _gaussian_weights(values)
+        if len(self._last) < FEWEST_WINDOWS:
+            return
+        older, old, new = self._last
+        delta = new - old
+        values = np.concatenate([new, delta, delta - (old - older)], axis=1)
+        self._values.append(values)
+        step = values - self._mean
+        self._mean = self._mean + step / len(self._values)
+        self._squares = self._squares + step * (values - self._mean)
+        # Equal values then differ by exactly 0, which their rounded mean would not ensure.
+        offsets = values - values[0]
+        offsets -= np.add.reduce(offsets) / len(values)
+        spread = _inverse_spread(np.add.reduce(offsets * offsets), len(values))
+        self._spatial_sum = self._spatial_sum + _weighted(values, offsets, spread)
 
     def by_channel(self) -> Array:
         """`(channels, 81)`: the mean of x (Gt + Gs) over the windows so far."""
-        values = np.stack(self._values)
-        temporal_sum = (values * _gaussian_weights(values)).sum(axis=0)
-        result: Array = (temporal_sum + self._spatial_sum) / len(values)
-        return result
+        spread = _inverse_spread(self._squares, len(self._values))
+        total: Array = np.array(self._spatial_sum)
+        for values in self._values:  # One window at a time stays in the processor's cache.
+            total += _weighted(values, values - self._mean, spread)
+        return total / len(self._values)
 
 
-def _gaussian_weights(values: Array) -> Array:
-    """exp(-z² / 2), for z along the first axis."""
-    # Equal values then differ by exactly 0, which their rounded mean would not ensure.
-    shifted = values - values[0]
-    deviation = shifted.std(axis=0)
-    z = (shifted - shifted.mean(axis=0)) / np.where(deviation == 0, 1, deviation)
-    weights: Array = np.exp(-0.5 * z * z)
-    return weights
+def _inverse_spread(squares: Array | float, n: int) -> Array:
+    """-1 / (2 variance), from the sum of n squared offsets. A variance of 0 counts as 1."""
+    variance = np.asarray(squares / n)
+    return -0.5 / np.where(variance < _SMALLEST_VARIANCE, 1, variance)
+
+
+def _weighted(values: Array, offsets: Array, inverse_spread: Array) -> Array:
+    """x exp(-z² / 2), worked out in the memory of `offsets`."""
+    offsets *= offsets
+    offsets *= inverse_spread
+    np.exp(offsets, out=offsets)
+    offsets *= values
+    return offsets
