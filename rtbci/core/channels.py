@@ -29,7 +29,9 @@ _KINDS = {
         "stim": r"(?:hardware)?marker|trig|status|stim|sti(?![a-z])|event",
         "misc": r"counter|(?:original)?time|interpolat|batter|(?:raw_?)?cq|eq(?![a-z])|quality"
         r"|gyro|acc|mag[xyz]?(?![a-z])|mot(?:ion)?(?![a-z])|q[0-3]$|aux|sample ?(?:index|number)"
-        r"|package|packet|(?<!-)ref(?:erence)?(?![a-z])|cms|drl|gsr|resp|temp(?:erature)?(?![a-z])",
+        r"|package|packet|(?<!-)ref(?:erence)?(?![a-z])|cms|drl|gsr|resp|temp(?:erature)?(?![a-z])"
+        r"|(?:misc|sync|pow|pm|index|epoch|trial|label|class|subject|unnamed|ppg)(?![a-z])"
+        r"|fw(?:buffer|clock)|^(?:samples?|id)$",
     }.items()
 }
 
@@ -40,6 +42,11 @@ def standard_name(name: str) -> str:
     if site is None:
         return name.strip()
     return site["row"].upper().replace("FP", "Fp") + site["column"].lower()
+
+
+def is_site(name: str) -> bool:
+    """Whether this names a place on the scalp."""
+    return _SITE.fullmatch(name.strip()) is not None
 
 
 def standard_names(names: Sequence[str]) -> tuple[str, ...]:

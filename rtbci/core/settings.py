@@ -1,6 +1,5 @@
 """Loading a TOML settings file, built in or the user's, against its schema."""
 
-import tomllib
 from pathlib import Path
 from typing import TypeVar
 
@@ -8,7 +7,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from rtbci.core.errors import DataError, UsageError, listing
-from rtbci.core.text import decode_text
+from rtbci.core.text import read_text
+from rtbci.core.toml import TomlError, parse_toml, respell
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -34,20 +34,31 @@ def load_settings(schema: type[S], name: str | Path, folder: str) -> S:
     shipped = built_in(folder)
     path = shipped.get(str(name), Path(name))
     if not path.is_file():
+        path = shipped.get(str(name).lower(), path)
+    if not path.is_file():
         raise UsageError(
             f'There is no {what} "{name}". Give a TOML file, or one of: {listing(shipped)}.'
         )
+    return read_settings(schema, path, what, f"docs/{what}s.md", name=path.stem)
+
+
+def read_settings(schema: type[S], path: Path, what: str, manual: str, **defaults: object) -> S:
+    """One TOML file. Its keys and the schema's own words may be in any letter case."""
     try:
-        content = tomllib.loads(decode_text(path.read_bytes(), str(path)))
-        return schema.model_validate({"name": path.stem, **content})
-    except tomllib.TOMLDecodeError as error:
+        content = respell(parse_toml(read_text(path)), schema)
+        return schema.model_validate({**defaults, **content})
+    except (TomlError, RecursionError) as error:
         raise DataError(
             f'The {what} "{path}" is not valid TOML: {error}. Mend that line.'
         ) from error
     except ValidationError as error:
         raise DataError(
             f'The {what} "{path}" cannot be used: {explain(error)}. '
-            f"Mend it; docs/{what}s.md lists every key."
+            f"Mend it; {manual} lists every key."
+        ) from error
+    except OSError as error:
+        raise DataError(
+            f'Cannot read the {what} "{path}": {error.strerror}. Check its permissions.'
         ) from error
 
 

@@ -1,37 +1,59 @@
 """Users' text: reading it as they saved it, and keeping it text wherever it goes."""
 
-import codecs
+import logging
 import re
 import unicodedata
+from pathlib import Path
 
-from rtbci.core.errors import DataError
+from rtbci.core.encodings import code_page, wide_encoding
+from rtbci.core.errors import DataError, Notice
+from rtbci.core.limits import LARGEST_TEXT, require_at_most
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 _FORMULA = re.compile(r"(?![+-]?\d+(?:\.\d+)?$)'*[=+\-@\t\r]")
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
-def decode_text(content: bytes, name: str) -> str:
-    """Text with `\\n` line ends, from UTF-8 or from what a byte-order mark names."""
-    marked = (encoding for mark, encoding in _BYTE_ORDER_MARKS if content.startswith(mark))
-    encoding = next(marked, "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+def read_text(path: Path, notices: list[Notice] | None = None) -> str:
+    """A small file of the user's, as `decode_text` gives it."""
+    require_at_most(path.stat().st_size, LARGEST_TEXT, "bytes of text", path)
+    return decode_text(path.read_bytes(), str(path), notices)
+
+
+def decode_text(content: bytes, name: str, notices: list[Notice] | None = None) -> str:
+    """Text with `\\n` line ends, from UTF-8, UTF-16 or a Windows code page.
+
+    A guess at the code page is added to `notices`, or without those is logged.
+    """
+    encoding, guesses = wide_encoding(content) or "utf-8", list[Notice]()
+    if encoding == "utf-8" and not _is_utf8(content):
+        encoding, guesses = code_page(content.splitlines(), name)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         raise DataError(
-            f'Line {line} of "{name}" is not UTF-8, and the file does not say what it is. '
-            "Save it again as UTF-8."
+            f'Line {line} of "{name}" is not valid {encoding}. Save the file again as UTF-8.'
         ) from error
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    for guess in guesses:
+        if notices is None:
+            logging.getLogger("rtbci").warning("Warning: %s", printable(guess.message))
+        else:
+            notices.append(guess)
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _is_utf8(content: bytes) -> bool:
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def one_line(text: str) -> str:
+    """Text for a format whose fields end at a control character."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text).strip()
 
 
 def file_name(text: str) -> str:

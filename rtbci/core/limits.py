@@ -1,0 +1,35 @@
+"""Sizes that no real recording reaches. A file that passes one is damaged or hostile."""
+
+from rtbci.core.errors import DataError
+
+MOST_CHANNELS = 4096
+LOWEST_SFREQ = 0.01
+HIGHEST_SFREQ = 200_000.0
+MOST_EVENTS = 1_000_000
+MOST_TRIALS = 100_000
+LONGEST_LINE = 1_000_000  # Characters.
+LARGEST_TEXT = 64_000_000  # Bytes of a file that is read whole: labels, events, settings.
+LARGEST_HEADER = 256_000_000  # Bytes that describe a signal, without its samples.
+MOST_FILES = 200_000  # In an archive, or under a dataset's folder.
+DEEPEST_FOLDER = 12
+LARGEST_UNPACKED = 100_000_000_000  # Bytes.
+# An archive may unpack to this many bytes whatever its own size, and beyond that to so many
+# times its size. EEG packs to a tenth at best.
+ALWAYS_UNPACKED = 1_000_000_000
+MOST_PACKING = 100
+
+
+def require_at_most(count: float, most: float, what: str, name: object) -> None:
+    if not count <= most:
+        raise DataError(
+            f'"{name}" has {count:,.0f} {what}, and rtbci reads at most {most:,.0f}. '
+            "Check that the file is whole and of the kind that its name says, or split it."
+        )
+
+
+def require_rate(sfreq: float, name: object) -> None:
+    if not LOWEST_SFREQ <= sfreq <= HIGHEST_SFREQ:
+        raise DataError(
+            f'"{name}" has a rate of {sfreq:g} Hz, and rtbci reads {LOWEST_SFREQ:g} to '
+            f"{HIGHEST_SFREQ:g} Hz. Check the rate that the file states."
+        )
