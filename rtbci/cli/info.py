@@ -1,40 +1,80 @@
 """`rtbci info`."""
 
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
 from rtbci.cli import options
 from rtbci.cli.output import report, warn
-from rtbci.core.errors import listing
+from rtbci.core.errors import Notice, listing
+
+if TYPE_CHECKING:
+    from rtbci.formats.recording import Recording
 
 EXAMPLE = "rtbci info run1.edf"
 
 
 def command(path: options.Recording, as_json: options.Json = False) -> None:
-    """Say what a recording holds."""
-    from rtbci.formats.registry import read
+    """Say what a recording or a dataset holds."""
+    from rtbci.formats.joining import difference
+    from rtbci.formats.registry import by_subject, read_all
 
-    recording = read(path)
-    events = recording.event_counts()
-    content = {
-        "sfreq": recording.sfreq,
-        "ch_names": recording.ch_names,
-        "other_channels": recording.other_channels,
-        "n_samples": recording.n_samples,
-        "events": events,
-        "n_trials": len(recording.trials),
-        "phases": recording.phases,
-        "n_gaps": len(recording.gaps),
-        "simulated": recording.info.simulated,
-        "warnings": [asdict(warning) for warning in recording.warnings],
-    }
-    lines = [
-        f"{recording.name}{' (simulated participant)' * recording.info.simulated}",
-        f"Signal:  {recording.n_samples} samples at {recording.sfreq:g} Hz "
-        f"({recording.n_samples / recording.sfreq:.1f} s), {len(recording.gaps)} gap(s)",
-        f"EEG:     {len(recording.ch_names)}: {listing(recording.ch_names, 80)}",
-        f"Other:   {listing(recording.other_channels, 80)}",
-        f"Trials:  {len(recording.trials)}; phases: {listing(recording.phases)}",
-        f"Events:  {listing((f'{count} of {label}' for label, count in events.items()), 40)}",
-    ]
-    warn(recording.warnings)
+    recordings = read_all(path)
+    warnings = list(dict.fromkeys(warning for each in recordings for warning in each.warnings))
+    if cause := difference(recordings):
+        message = f"The recordings differ: {cause}. The lowest rate and every channel are listed."
+        warnings.append(Notice("recordings-differ", message))
+    content = _totals(recordings)
+    people = [{"subject": name, **_totals(own)} for name, own in by_subject(recordings).items()]
+    name = recordings[0].name if len(recordings) == 1 else str(path)
+    lines = _lines(name, content)
+    if len(recordings) > 1:
+        lines += [f"{len(people)} participant(s):", *map(_participant_line, people)]
+    warn(warnings)
+    content |= {"participants": people, "warnings": [asdict(warning) for warning in warnings]}
     report(as_json, content, lines)
+
+
+def _totals(recordings: Sequence["Recording"]) -> dict[str, Any]:
+    events: Counter[str] = Counter()
+    for recording in recordings:
+        events.update(recording.event_counts())
+    return {
+        "sfreq": min(each.sfreq for each in recordings),
+        "ch_names": _union(each.ch_names for each in recordings),
+        "other_channels": _union(each.other_channels for each in recordings),
+        "n_samples": sum(each.n_samples for each in recordings),
+        "seconds": sum(each.n_samples / each.sfreq for each in recordings),
+        "events": dict(events),
+        "n_trials": sum(len(each.trials) for each in recordings),
+        "phases": _union(each.phases for each in recordings),
+        "n_gaps": sum(len(each.gaps) for each in recordings),
+        "n_recordings": len(recordings),
+        "simulated": any(each.info.simulated for each in recordings),
+    }
+
+
+def _union(lists: Iterable[list[str]]) -> list[str]:
+    return list(dict.fromkeys(name for names in lists for name in names))
+
+
+def _lines(name: str, totals: dict[str, Any]) -> list[str]:
+    events = (f"{count} of {label}" for label, count in totals["events"].items())
+    return [
+        f"{name}{' (simulated participant)' * totals['simulated']}",
+        f"Signal:  {totals['n_samples']} samples at {totals['sfreq']:g} Hz "
+        f"({totals['seconds']:.1f} s), {totals['n_gaps']} gap(s)",
+        f"EEG:     {len(totals['ch_names'])}: {listing(totals['ch_names'], 80)}",
+        f"Other:   {listing(totals['other_channels'], 80)}",
+        f"Trials:  {totals['n_trials']}; phases: {listing(totals['phases'])}",
+        f"Events:  {listing(events, 40)}",
+    ]
+
+
+def _participant_line(totals: dict[str, Any]) -> str:
+    return (
+        f"  {totals['subject']}{' (simulated)' * totals['simulated']}: "
+        f"{totals['n_recordings']} recording(s), {totals['n_trials']} trials, "
+        f"{len(totals['ch_names'])} channels at {totals['sfreq']:g} Hz, {totals['seconds']:.1f} s"
+    )

@@ -1,6 +1,8 @@
 """Reading one participant's folder of KaraOne (Zhao and Rudzicz, 2015)."""
 
+import re
 from bisect import bisect_right
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,15 +10,16 @@ import numpy as np
 
 from rtbci.core.errors import DataError, Notice
 from rtbci.core.markers import Span, Trial
-from rtbci.core.text import decode_text
+from rtbci.core.text import read_text
+from rtbci.formats import cnt, eeglab
 from rtbci.formats.exports import is_marked_simulated
-from rtbci.formats.mne_files import from_raw, open_raw
 from rtbci.formats.recording import Recording
 
 INDICES_NAME = "epoch_inds.mat"
 AUDIO_FOLDER = "kinect_data"
 LABELS_NAME = "labels.txt"
 INDEX_ARRAYS = ("clearing_inds", "thinking_inds", "speaking_inds")
+_HEADING = re.compile(r"#.*|(?:label|prompt|word|class)s?:?", re.IGNORECASE)
 
 
 def recognises(path: Path) -> bool:
@@ -25,13 +28,15 @@ def recognises(path: Path) -> bool:
 
 def read(folder: Path) -> Recording:
     clearing, thinking, speaking = _read_spans(folder / INDICES_NAME)
-    labels = _read_labels(folder / AUDIO_FOLDER / LABELS_NAME)
+    notices: list[Notice] = []
+    labels = _read_labels(folder / AUDIO_FOLDER / LABELS_NAME, len(thinking), notices)
     if len(labels) != len(thinking):
         raise DataError(
             f'"{folder}" has {len(labels)} labels in {LABELS_NAME} and {len(thinking)} epochs in '
             f"{INDICES_NAME}, so they cannot be paired. Restore both from the same recording."
         )
     signal = _read_signal(folder)
+    signal.warnings += notices
     trials = [
         Trial(index, label, {"imagined": span})
         for index, (label, span) in enumerate(zip(labels, thinking, strict=True))
@@ -52,22 +57,31 @@ def read(folder: Path) -> Recording:
     if late := sum(span.stop > signal.n_samples for span in thinking):
         message = f"{late} trial(s) end after the signal does, and cannot be used."
         signal.warnings.append(Notice("truncated", message))
-    info = replace(signal.info, simulated=is_marked_simulated(folder))
+    info = replace(signal.info, name=folder.resolve().name, simulated=is_marked_simulated(folder))
     return replace(signal, info=info, trials=trials, events=None)
 
 
 def _read_signal(folder: Path) -> Recording:
-    files = sorted(folder.glob("*.set"))
-    if not files:
-        raise DataError(f'"{folder}" has no .set file with the EEG. Unpack the whole archive.')
-    return from_raw(open_raw("eeglab", files[0], preload=True), folder.resolve().name)
+    for ending, reader in ((".set", eeglab.read), (".cnt", cnt.read)):
+        for file in sorted(folder.iterdir()):
+            if file.suffix.lower() == ending and not file.name.startswith("."):
+                return reader(file, events=False)
+    raise DataError(f'"{folder}" has no .set or .cnt file with the EEG. Unpack the whole archive.')
 
 
-def _read_labels(path: Path) -> list[str]:
+def _read_labels(path: Path, count: int, notices: list[Notice]) -> list[str]:
+    """The labels, without lines at the top that are beyond `count` and can only be a title."""
     if not path.is_file():
         raise DataError(f'"{path}" is missing. It lists the prompts, one a line; restore it.')
-    lines = decode_text(path.read_bytes(), str(path)).split("\n")
-    return [line.strip() for line in lines if line.strip()]
+    lines = [line.strip() for line in read_text(path, notices).split("\n") if line.strip()]
+    title, labels = lines[: max(0, len(lines) - count)], lines[-count:]
+    counts = Counter(labels)
+    all_repeat = min(counts.values(), default=0) > 1
+    if not title or any(x in counts or not (all_repeat or _HEADING.fullmatch(x)) for x in title):
+        return lines
+    message = f'The top of "{path}" was taken as a title: "{" ".join(title)[:80]}".'
+    notices.append(Notice("title-skipped", message))
+    return labels
 
 
 def _read_spans(path: Path) -> list[list[Span]]:

@@ -15,6 +15,7 @@ from rtbci.core.stream import Array, StreamInfo
 from rtbci.dsp.timeline import Gap
 
 BOUNDARIES = ("BAD boundary", "EDGE boundary")  # How MNE annotates a break in the signal.
+FLAGGED = "BAD_trial "  # An annotation over a trial that was set aside; the reason follows.
 SIMULATED = "The participant is simulated."
 _VALUES_PER_BLOCK = 1 << 19
 
@@ -42,6 +43,7 @@ class Recording:
 
     `load(start, stop)` gives every channel of those samples, the EEG in microvolts.
     `events` are the file's own, for a file that has events rather than trials.
+    `began` is the Unix time of the first sample, where the file states it.
     """
 
     info: StreamInfo
@@ -53,6 +55,7 @@ class Recording:
     start_time: float = 0.0
     design: Design = field(default_factory=Design)
     warnings: list[Notice] = field(default_factory=list)
+    began: float | None = None
 
     @property
     def name(self) -> str:
@@ -92,7 +95,9 @@ class Recording:
     def times(self, start: int, stop: int) -> Array:
         """The times of these samples in seconds, counting the gaps."""
         samples = np.arange(start, stop)
-        lost = self._samples_lost[np.searchsorted(self.breaks, samples, side="right")]
+        first, last = bisect_right(self.breaks, start), bisect_right(self.breaks, stop)
+        passed = first + np.searchsorted(self.breaks[first:last], samples, side="right")
+        lost = self._samples_lost[passed]
         return self.start_time + (samples + lost) / self.sfreq
 
     def blocks(self, longest: int = _VALUES_PER_BLOCK) -> Iterator[tuple[int, Array]]:
@@ -129,6 +134,28 @@ class Recording:
         uncut = [span for span in whole if span.stop < self.n_samples]
         return min(map(len, uncut or whole or spans), default=0)
 
+    def marks(self) -> list[Event]:
+        """What an export annotates: the events, the gaps, and the trials that were set aside."""
+        marks = list(events_from_trials(self.trials) if self.events is None else self.events)
+        marks += [Event(at, text) for at in self.breaks for text in BOUNDARIES]
+        for trial in self.trials:
+            spans = sorted(trial.phases.values(), key=lambda span: span.start)
+            if spans and (reason := trial.flag or "gap" * any(span.missed for span in spans)):
+                length = spans[-1].stop - spans[0].start
+                marks.append(Event(spans[0].start, FLAGGED + reason, length))
+        return [mark for mark in marks if mark.sample <= self.n_samples]
+
+    def annotations(self, spelled: Callable[[str], str] = str) -> Any:
+        """The marks as `mne.Annotations`."""
+        import mne
+
+        marks = self.marks()
+        return mne.Annotations(
+            [event.sample / self.sfreq for event in marks],
+            [(event.length or 0) / self.sfreq for event in marks],
+            [spelled(event.text) for event in marks],
+        )
+
     def to_mne(self) -> Any:
         """An `mne.io.Raw` with every channel, and the events and gaps as annotations."""
         import mne
@@ -140,15 +167,8 @@ class Recording:
         data *= np.where(np.isin(kinds, ("stim", "misc")), 1, 1e-6)[:, None]
         info = mne.create_info(list(self.info.ch_names), self.sfreq, kinds, verbose="error")
         info["description"] = SIMULATED if self.info.simulated else None
-        marks = events_from_trials(self.trials) if self.events is None else self.events
-        marks = [*marks, *(Event(at, text) for at in self.breaks for text in BOUNDARIES)]
-        annotations = mne.Annotations(
-            [event.sample / self.sfreq for event in marks],
-            [(event.length or 0) / self.sfreq for event in marks],
-            [event.text for event in marks],
-        )
         raw = mne.io.RawArray(data, info, verbose="error")
-        return raw.set_annotations(annotations, verbose="error")
+        return raw.set_annotations(self.annotations(), verbose="error")
 
 
 def left_out(trials: Sequence[tuple[Trial, str]]) -> list[Notice]:

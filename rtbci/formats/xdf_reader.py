@@ -5,6 +5,7 @@ pyxdf loads everything at once, and on a cut file it raises or returns a wrong l
 
 import io
 import struct
+from array import array
 from bisect import bisect_right
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbci.core.errors import DataError
+from rtbci.core.limits import MOST_CHANNELS, require_at_most
 from rtbci.core.stream import Array, StreamInfo
 from rtbci.formats.xdf_writer import CHANNEL_FORMATS, MAGIC, Tag, sample_layout
 
@@ -45,15 +47,18 @@ class XdfStream:
     header: Element
     texts: list[str] = field(default_factory=list)
     offsets: list[tuple[int, float, float]] = field(default_factory=list)
-    _stamps: list[Array] = field(default_factory=list)
-    _starts: list[int] = field(default_factory=lambda: [0])
-    _extents: list[tuple[int, int]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        # A file may have a chunk for every sample, so its index holds no object for each.
+        self._stamps, self._starts = array("d"), array("q", [0])
+        self._positions, self._sizes = array("q"), array("q")
         self.name = self.header.findtext("name", "")
         self.type = self.header.findtext("type", "")
         self.sfreq = float(self.header.findtext("nominal_srate", ""))
         self.n_channels = int(self.header.findtext("channel_count", ""))
+        require_at_most(self.n_channels, MOST_CHANNELS, "channels", self.path)
+        if self.n_channels < 1:
+            raise ValueError("a stream has no channels")
         self.is_text = self.header.findtext("channel_format") == "string"
         if not self.is_text:
             self._layout = sample_layout(describe_stream(self.header).sample_type, self.n_channels)
@@ -64,7 +69,7 @@ class XdfStream:
     @property
     def stamps(self) -> Array:
         """As stored, on the sender's clock."""
-        return np.concatenate([np.empty(0), *self._stamps])
+        return np.array(self._stamps)
 
     def offsets_in_force(self) -> Array:
         """For each sample, the last clock offset written before it."""
@@ -76,7 +81,9 @@ class XdfStream:
         first, last = bisect_right(self._starts, start) - 1, bisect_right(self._starts, stop - 1)
         parts = [np.empty(0, self._layout)]
         with self.path.open("rb") as file:
-            for position, size in self._extents[first:last]:
+            for position, size in zip(
+                self._positions[first:last], self._sizes[first:last], strict=True
+            ):
                 file.seek(position)
                 parts.append(self._unpack(io.BytesIO(file.read(size))))
         skip = start - self._starts[first]
@@ -94,15 +101,16 @@ class XdfStream:
         if not len(stamps):
             return
         for at in np.flatnonzero(np.isnan(stamps)):  # No stamp: one period after the last.
-            before = stamps[at - 1] if at else self._stamps[-1][-1] if self._stamps else 0.0
+            before = stamps[at - 1] if at else self._stamps[-1] if self._stamps else 0.0
             stamps[at] = before + (1 / self.sfreq if self.sfreq else 0)
-        self._stamps.append(stamps)
+        self._stamps.frombytes(stamps.tobytes())
         self._starts.append(len(self) + len(stamps))
-        self._extents.append((position, len(content)))
+        self._positions.append(position)
+        self._sizes.append(len(content))
 
     def _unpack(self, body: BinaryIO) -> NDArray[Any]:
         count, data = _varint(body), body.read()
-        if len(data) != count * self._layout.itemsize:
+        if len(data) != count * self._layout.itemsize:  # Some samples have no stamp.
             body, size = io.BytesIO(data), self._layout["values"].itemsize
             data = b"".join(
                 struct.pack("<Bd", 8, _stamp(body)) + _exactly(body, size) for _ in range(count)
@@ -128,6 +136,8 @@ def read_xdf(path: Path) -> tuple[list[XdfStream], int]:
                 if length > size - file.tell():
                     break
                 _take_chunk(path, streams, file.tell(), file.read(length))
+            except DataError:
+                raise
             except (EOFError, KeyError, ValueError, OverflowError, ParseError, struct.error):
                 break
     return list(streams.values()), size - whole
@@ -139,7 +149,7 @@ def _take_chunk(path: Path, streams: dict[int, XdfStream], position: int, chunk:
         return
     number, content = struct.unpack_from("<I", chunk, 2)[0], chunk[6:]
     if tag == Tag.STREAM_HEADER:
-        streams[number] = XdfStream(path, fromstring(content.decode("utf-8", "replace")))
+        streams[number] = XdfStream(path.absolute(), fromstring(content.decode("utf-8", "replace")))
     elif tag == Tag.SAMPLES:
         streams[number].add_samples(content, position + 6)
     else:

@@ -1,0 +1,61 @@
+"""Neuroscan .cnt, which does not state whether a sample has 16 bits or 32."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from rtbci.core.errors import DataError
+from rtbci.core.limits import MOST_CHANNELS, require_at_most
+from rtbci.formats.events import with_triggers
+from rtbci.formats.facts import facts_about, not_stated
+from rtbci.formats.mne_files import annotations_of, open_raw, signal_of
+from rtbci.formats.recording import Recording
+from rtbci.formats.spool import bytes_of
+
+_HEADER_BYTES, _CHANNEL_BYTES = 900, 75
+_CHANNELS_AT, _SAMPLES_AT, _EVENTS_AT = 370, 864, 886
+_BYTES_JUDGED = 4_000_000
+# How much the upper half of a 32-bit word moves, beside its lower half.
+_QUIET, _LIVELY = 0.05, 0.25
+
+
+def read(path: Path, *, events: bool = True) -> Recording:
+    size, read_bytes = path.stat().st_size, bytes_of(path)
+    header = read_bytes(0, _HEADER_BYTES)
+    (n_channels,) = struct.unpack_from("<H", header, _CHANNELS_AT)
+    (n_stated,), (end,) = (struct.unpack_from("<I", header, at) for at in (_SAMPLES_AT, _EVENTS_AT))
+    start = _HEADER_BYTES + _CHANNEL_BYTES * n_channels
+    if header.startswith((b"RIFF", b"RF64")) or not n_channels or not start < end <= size:
+        raise DataError(
+            f'"{path}" is not a whole Neuroscan file: its table of events is not where its header '
+            "says. Copy it again. A .cnt of ANT Neuro must be exported as BrainVision first."
+        )
+    require_at_most(n_channels, MOST_CHANNELS, "channels", path)
+    counted = {n_stated * n_channels * bits // 8: bits for bits in (16, 32)}
+    bits = facts_about(path).sample_bits or counted.get(end - start)
+    if bits is None:
+        frame = 4 * n_channels
+        length = min(end - start, _BYTES_JUDGED) // frame * frame
+        middle = start + (end - start - length) // 2 // frame * frame
+        is_odd = (end - start) % frame == frame // 2
+        bits = 16 if is_odd else _judge_bits(read_bytes(middle, length), n_channels, path)
+    is_miscounted = n_stated and n_stated * n_channels * bits // 8 != end - start
+    options = {"recompute_n_samples": True} if is_miscounted else {}
+    raw = open_raw("cnt", path, data_format=f"int{bits}", **options)
+    recording = signal_of(raw, path)
+    return with_triggers(recording, annotations_of(raw)) if events else recording
+
+
+def _judge_bits(content: bytes, n_channels: int, path: Path) -> int:
+    """The halves of a word are two channels alike, or else one value's fine and coarse part."""
+    halves = np.frombuffer(content, "<i2").reshape(-1, n_channels, 2).astype(np.int32)
+    low, high = np.abs(np.diff(halves, axis=0)).sum(axis=0).T
+    if low.any():
+        ratio = np.median(high[low > 0] / low[low > 0])
+        if ratio < _QUIET or np.array_equal(halves[..., 1], halves[..., 0] >> 15):
+            return 32
+        if ratio > _LIVELY:
+            return 16
+    problem = "does not state its sample width, and its signal does not show it"
+    raise not_stated(path, problem, "sample_bits = 32")

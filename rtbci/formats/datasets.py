@@ -1,0 +1,149 @@
+"""Finding every recording under a path, and whose it is."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from rtbci.core.errors import DataError, Notice, listing
+from rtbci.core.limits import DEEPEST_FOLDER, MOST_FILES, require_at_most
+from rtbci.core.markers import Span, Trial
+from rtbci.formats import archives, bids
+from rtbci.formats.emotiv import MARKER_ENDING
+from rtbci.formats.joining import difference, join
+from rtbci.formats.readers import READERS, failing_clearly, format_of, main_file, read_one
+from rtbci.formats.recording import Recording
+from rtbci.formats.table_head import NoTableError
+
+_NO_PERSON = re.compile(r"(?:ses|session|run|day|block|visit)[-_ ]?\d+|eeg|raw", re.IGNORECASE)
+_HIDDEN = (".", "__", "~$")
+_FIF_PART = re.compile(r"-\d+(?=\.fif$)")  # MNE reads these along with the first.
+
+
+def find_recordings(path: Path) -> list[Recording]:
+    """What cannot be read is named in a warning, unless nothing can: then it is the error."""
+    search = _Search()
+    with failing_clearly(path):
+        if not path.exists():
+            raise DataError(f'"{path}" does not exist. Check the path.')
+        found = search.under(main_file(path), 0, may_unpack=True)
+    if not found and search.errors:
+        raise search.errors[0]
+    if not found:
+        raise DataError(
+            f'"{path}" is not a recording that rtbci reads. Give {listing(READERS)}, '
+            "or a folder or archive of such."
+        )
+    found[0].warnings += [Notice("not-read", f"Left out: {error}") for error in search.errors]
+    return found
+
+
+class _Search:
+    def __init__(self) -> None:
+        self.errors: list[DataError] = []
+        self._seen: set[Path] = set()
+        self._n_files = 0
+
+    def under(self, path: Path, depth: int, *, may_unpack: bool) -> list[Recording]:
+        if kind := format_of(path):
+            return [_owned(read_one(path, kind), path)]
+        if may_unpack and archives.is_archive(path):
+            return self.under(archives.unpacked(path), 0, may_unpack=False)
+        if not path.is_dir() or depth > DEEPEST_FOLDER or path.resolve() in self._seen:
+            return []
+        self._seen.add(path.resolve())
+        if bids.is_folder(path):
+            return [r for file in bids.data_files(path) for r in self._file(file)]
+        entries = sorted((e for e in path.iterdir() if not e.name.startswith(_HIDDEN)), key=_order)
+        self._n_files += len(entries)
+        require_at_most(self._n_files, MOST_FILES, "files in and beside it", path)
+        found = self._files([entry for entry in entries if entry.is_file()], path)
+        for entry in entries:
+            is_packed = archives.is_archive(entry) and not (path / archives.stem(entry)).is_dir()
+            if entry.is_dir() or (is_packed and not format_of(entry)):
+                found += self._try(
+                    entry, partial(self.under, entry, depth + 1, may_unpack=may_unpack)
+                )
+        return found
+
+    def _files(self, files: list[Path], folder: Path) -> list[Recording]:
+        """A folder's own files: its runs, or where they have no events, its trials."""
+        by_stem: dict[str, list[tuple[int, Path]]] = {}
+        for file in files:
+            is_part = (
+                first := _FIF_PART.sub("", file.name)
+            ) != file.name and folder / first in files
+            if not is_part and not file.name.lower().endswith(MARKER_ENDING):  # noqa: SIM102
+                if kind := format_of(file):
+                    by_stem.setdefault(_stem(file), []).append((list(READERS).index(kind), file))
+        found = {}
+        for stem, copies in by_stem.items():
+            if recording := self._best([file for _, file in sorted(copies)]):
+                found[stem] = recording
+        return _as_trials(found, folder) or list(found.values())
+
+    def _best(self, copies: list[Path]) -> Recording | None:
+        """One of several formats of a recording, since its trials must not count twice."""
+        for at, file in enumerate(copies):
+            for recording in self._file(file):
+                if others := [other.name for other in copies[at + 1 :]]:
+                    message = f'{listing(others)} has the name of "{file.name}", and was not read.'
+                    recording.warnings.append(Notice("same-name", message))
+                return recording
+        return None
+
+    def _file(self, file: Path) -> list[Recording]:
+        return self._try(file, partial(self.under, file, 0, may_unpack=False))
+
+    def _try(self, path: Path, read: Callable[[], list[Recording]]) -> list[Recording]:
+        try:
+            with failing_clearly(path):
+                return read()
+        except DataError as error:
+            if not (isinstance(error, NoTableError) and path.suffix.lower() == ".txt"):
+                self.errors.append(error)
+            return []
+
+
+def _as_trials(files: dict[str, Recording], folder: Path) -> list[Recording]:
+    """One recording in which each file is a trial named after it, if the folder is of that kind."""
+    with_events = [recording for recording in files.values() if recording.trials]
+    if len(files) < 2 or 2 * len(with_events) >= len(files):
+        return []
+    parts = [
+        replace(each, trials=[Trial(0, label, {"imagined": Span(0, each.n_samples)})], events=None)
+        for label, each in files.items()
+    ]
+    if cause := difference(parts):
+        message = f'The files in "{folder}" were not taken as trials, since {cause}.'
+        parts[0].warnings.append(Notice("files-differ", message))
+        return []
+    if all(part.began is not None for part in parts):
+        parts.sort(key=lambda part: part.began or 0)
+    joined = join(parts, folder.resolve().name)
+    if with_events:
+        names = listing(recording.name for recording in with_events)
+        message = f"Each file is one trial, so the events inside these were not used: {names}."
+        joined.warnings.append(Notice("events-ignored", message))
+    return [joined]
+
+
+def _owned(recording: Recording, path: Path) -> Recording:
+    """The subject is the one that the recording states, or else the name of its folder."""
+    folder = path.resolve() if path.is_dir() else path.absolute().parent.resolve()
+    names = [place.name for place in (folder, *folder.parents)]
+    subject = recording.design.subject or next(n for n in names if not _NO_PERSON.fullmatch(n))
+    recording.design = replace(recording.design, subject=subject or "unnamed")
+    return recording
+
+
+def _stem(file: Path) -> str:
+    """macOS stores an accent apart from its letter, and a label is typed with the two as one."""
+    return unicodedata.normalize("NFC", Path(file.name.removesuffix(".gz")).stem)
+
+
+def _order(path: Path) -> list[str]:
+    """`run2` comes before `run10`."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]

@@ -1,0 +1,142 @@
+"""Writing EDF+, with each channel's 16 bits spread over its own range."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtbci.core.channels import channel_kind
+from rtbci.core.errors import DataError, Notice, UsageError, listing
+from rtbci.core.stream import Array
+from rtbci.core.text import one_line
+from rtbci.formats.edf import PADDING, SIMULATED_CODE
+from rtbci.formats.recording import Recording
+
+_LOWEST, _STEPS = -32768, 65535
+_FIELD, _LABEL = 8, 16  # Characters that the header has for a number and for a name.
+_LARGEST_VALUE = 9_999_998
+_MOST_RECORDS = 20_000  # Unless they last a second. Each record carries its own annotations.
+_COARSE_MICROVOLTS = 0.5
+
+
+def write(recording: Recording, path: Path) -> list[Notice]:
+    import edfio
+
+    if path.suffix.lower() != ".edf":
+        raise UsageError(
+            f"EDF readers open only names that end in .edf. Try --out {path.stem}.edf."
+        )
+    sfreq, n_samples = recording.sfreq, recording.n_samples
+    count = _record_length(recording)
+    padding = -n_samples % count
+    signals, notices = _signals(recording, padding)
+    marks = [(m.sample, m.length, one_line(m.text)) for m in recording.marks()]
+    if padding:
+        marks.append((n_samples, padding, PADDING))
+        message = (
+            f"EDF holds whole records, so the last value is repeated {padding} time(s), under "
+            f"the annotation {PADDING}. rtbci leaves those out when it reads the file."
+        )
+        notices.append(Notice("padded", message))
+    edfio.Edf(
+        signals,
+        recording=edfio.Recording(additional=[SIMULATED_CODE] * recording.info.simulated),
+        data_record_duration=round(count / sfreq, _FIELD),
+        annotations=[
+            edfio.EdfAnnotation(sample / sfreq, length / sfreq if length else None, text)
+            for sample, length, text in marks
+        ],
+    ).write(path)
+    return notices
+
+
+def _record_length(recording: Recording) -> int:
+    """The samples in a record: the least padding, and then the duration nearest to a second."""
+    sfreq, n_samples = recording.sfreq, recording.n_samples
+    fewest = max(1, min(math.floor(sfreq), n_samples // _MOST_RECORDS))
+    durations = {n: f"{n / sfreq:.6f}" for n in range(fewest, math.ceil(2 * sfreq) + 1)}
+    exact = [
+        n for n, text in durations.items() if 0 < float(text) < 10 and n / float(text) == sfreq
+    ]
+    if not exact:
+        raise DataError(
+            f"EDF cannot state a rate of {sfreq:.10g} Hz. "
+            f"Add --sfreq {max(1, round(sfreq))}, or export with --to fif."
+        )
+    return min(exact, key=lambda n: (-n_samples % n, abs(n - sfreq)))
+
+
+def _signals(recording: Recording, padding: int) -> tuple[list[Any], list[Notice]]:
+    import edfio
+
+    info, n_samples = recording.info, recording.n_samples
+    lows, highs, gappy = _ranges(recording)
+    fits = np.maximum(-lows, highs) <= _LARGEST_VALUE
+    if bad := [info.ch_names[row] for row in info.eeg_rows if gappy[row] or not fits[row]]:
+        raise DataError(
+            f"EDF cannot hold the missing or huge values of {listing(bad)}. Export with --to fif."
+        )
+    steps = (highs - lows) / _STEPS
+    digital = np.empty((len(lows), n_samples + padding), np.int16)
+    for start, block in recording.blocks():
+        levels = (np.where(np.isfinite(block), block, 0) - lows[:, None]) / steps[:, None]
+        digital[:, start : start + block.shape[1]] = np.round(levels) + _LOWEST
+    digital[:, n_samples:] = digital[:, n_samples - 1 : n_samples]
+    labels = _labels(recording)
+    signals = [
+        edfio.EdfSignal.from_digital(
+            digital[row],
+            recording.sfreq,
+            label=labels[row],
+            physical_dimension="" if info.ch_kinds[row] in ("stim", "misc") else "uV",
+            physical_range=(lows[row], highs[row]),
+            digital_range=(_LOWEST, _LOWEST + _STEPS),
+        )
+        for row in np.flatnonzero(fits)
+    ]
+    names = np.array(info.ch_names)
+    coarse = (steps > _COARSE_MICROVOLTS) & (np.array(info.ch_kinds) == "eeg")
+    remarks = {
+        "channels-left-out": (~fits, "have values too large for EDF, and were left out"),
+        "missing-values": (gappy & fits, "have missing values, which were written as 0"),
+        "channels-renamed": (fits & (names != labels), "got names that EDF can hold"),
+        "coarse": (coarse, f"span so much that a step of 16 bits is over {_COARSE_MICROVOLTS} µV"),
+    }
+    return signals, [
+        Notice(code, f"These channels {remark}: {listing(names[rows], 8)}.")
+        for code, (rows, remark) in remarks.items()
+        if rows.any()
+    ]
+
+
+def _ranges(recording: Recording) -> tuple[Array, Array, Any]:
+    """Each channel's range in whole numbers, and whether it lacks values."""
+    n = len(recording.info.ch_names)
+    lows, highs = np.full(n, np.inf), np.full(n, -np.inf)
+    gappy, whole = np.zeros(n, bool), np.ones(n, bool)
+    for _, block in recording.blocks():
+        finite = np.isfinite(block)
+        block = np.where(finite, block, 0)
+        lows, highs = np.minimum(lows, block.min(axis=1)), np.maximum(highs, block.max(axis=1))
+        gappy |= ~finite.all(axis=1)
+        whole &= (np.abs(block - np.round(block)) < 1e-6).all(axis=1)
+    lows, highs = np.floor(lows + 1e-6), np.ceil(highs - 1e-6)
+    # Whole numbers get a whole number of steps each, and so are stored exactly.
+    spans = np.array([1, 3, 15, 51, 255, 771, 4369, 13107, _STEPS])
+    exact = spans[np.searchsorted(spans, highs - lows).clip(max=len(spans) - 1)]
+    return lows, np.maximum(highs, lows + np.where(whole, exact, 1)), gappy
+
+
+def _labels(recording: Recording) -> list[str]:
+    """Distinct ASCII names, which say a channel's kind where its own name does not."""
+    labels: list[str] = []
+    for number, (name, kind) in enumerate(
+        zip(recording.info.ch_names, recording.info.ch_kinds, strict=True), 1
+    ):
+        label = one_line(name).encode("ascii", "replace").decode()[:_LABEL].strip()
+        if channel_kind(label) != kind:
+            label = f"{kind.upper()} {label}"[:_LABEL].strip()
+        suffix = f" {number}"
+        labels.append(label[: _LABEL - len(suffix)] + suffix if label in labels else label)
+    return labels

@@ -1,0 +1,111 @@
+"""A file's own events, from its annotations or its trigger channels, and the trials they make."""
+
+import re
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import accumulate
+
+import numpy as np
+
+from rtbci.core.errors import Notice
+from rtbci.core.limits import MOST_EVENTS, require_at_most
+from rtbci.core.markers import END, PHASES, STOP, Event, Trial, trials_from_events
+from rtbci.core.stream import Array
+from rtbci.dsp.timeline import Gap
+from rtbci.formats.recording import BOUNDARIES, FLAGGED, Recording
+from rtbci.formats.stamps import merged
+
+_BREAKS = (*BOUNDARIES, "boundary", "New Segment/")  # MNE's, EEGLAB's and BrainVision's.
+_REJECTED = re.compile(r"BAD[_ ]")  # How MNE marks a stretch that must not be used.
+_NOT_CODES = re.compile(r"marker_?(?:index|type)|event (?:date|duration)", re.IGNORECASE)
+_CUES = tuple(f"{phase}:" for phase in PHASES)
+
+
+def timed(sfreq: float, onset: float, seconds: float, text: str) -> Event:
+    """Several formats give a mere moment the length of one sample."""
+    length = round(seconds * sfreq) if np.isfinite(seconds) else 0
+    return Event(round(onset * sfreq), text, length if length > 1 else None)
+
+
+def with_events(recording: Recording, marks: Iterable[Event]) -> Recording:
+    """The recording with these events. Those that mark a break become its gaps."""
+    marks, end = sorted(marks, key=lambda mark: mark.sample), recording.n_samples
+    require_at_most(len(marks), MOST_EVENTS, "events", recording.name)
+    breaks = [Gap(m.sample, 0.0) for m in marks if m.text in _BREAKS and 0 < m.sample < end]
+    marks = [mark for mark in marks if mark.text not in _BREAKS]
+    inside = [mark for mark in marks if 0 <= mark.sample < end + (mark.text in (END, STOP))]
+    warnings = list(recording.warnings)
+    if outside := len(marks) - len(inside):
+        message = f'{outside} event(s) lie outside the signal of "{recording.name}".'
+        warnings.append(Notice("events-outside", f"{message} They were left out."))
+    cues = [_as_cue(mark) for mark in inside if not _REJECTED.match(mark.text)]
+    trials = trials_from_events(cues, end)
+    _flag(trials, [mark for mark in inside if _REJECTED.match(mark.text)])
+    events = [mark for mark in inside if not mark.text.startswith(FLAGGED)]
+    gaps = merged(recording.gaps, breaks)
+    return replace(recording, events=events, trials=trials, gaps=gaps, warnings=warnings)
+
+
+def with_triggers(recording: Recording, marks: Sequence[Event]) -> Recording:
+    """As `with_events`, and with the trigger channels' codes unless cues name the trials."""
+    info = recording.info
+    rows = [
+        row
+        for row, (name, kind) in enumerate(zip(info.ch_names, info.ch_kinds, strict=True))
+        if kind == "stim" and not _NOT_CODES.search(name)
+    ]
+    if not rows or not recording.n_samples or any(mark.text.startswith(_CUES) for mark in marks):
+        return with_events(recording, marks)
+    taken = {mark.sample + near for mark in marks if _is_cue(mark) for near in (-1, 0, 1)}
+    channels = np.concatenate([block[rows] for _, block in recording.blocks()], axis=1)
+    found = list(marks)
+    for row, values in zip(rows, channels, strict=True):
+        if (codes := trigger_events(values)) is None:
+            message = f'Channel "{info.ch_names[row]}" changes too often to hold events.'
+            recording.warnings.append(Notice("triggers-ignored", message))
+        found += [event for event in codes or () if event.sample not in taken]
+        taken |= {event.sample for event in codes or ()}
+    return with_events(recording, found)
+
+
+def trigger_events(values: Array) -> list[Event] | None:
+    """An event wherever a channel turns to a code other than 0. None for an analogue one."""
+    codes = np.round(np.nan_to_num(values, posinf=0, neginf=0).clip(-1e15, 1e15)).astype(np.int64)
+    if not np.ptp(codes):
+        return []
+    # Neuroscan and BioSemi idle with their upper bits set.
+    idle = np.bitwise_and.reduce(codes) & ~0xFF
+    if (codes == idle).any():
+        codes &= ~idle
+    starts = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
+    if len(starts) > min(MOST_EVENTS, max(20, len(codes) // 4)):
+        return None
+    return [Event(int(at), str(codes[at])) for at in starts]
+
+
+def code_text(value: float) -> str:
+    return f"{value:.15g}"
+
+
+def _is_cue(mark: Event) -> bool:
+    return mark.text not in _BREAKS and not _REJECTED.match(mark.text)
+
+
+def _as_cue(event: Event) -> Event:
+    """`stop` with a duration is a prompt, and not the end of the session."""
+    is_word = event.text in (END, STOP) and event.length
+    return replace(event, text=f"imagined:{event.text}") if is_word else event
+
+
+def _flag(trials: Sequence[Trial], rejected: Sequence[Event]) -> None:
+    """Flag each trial that a rejected stretch overlaps."""
+    starts = [mark.sample for mark in rejected]
+    ends = ((mark.sample + (mark.length or 1), mark.text) for mark in rejected)
+    furthest = list(accumulate(ends, max))
+    for trial in trials:
+        spans = trial.phases.values()
+        if before := bisect_left(starts, max(span.stop for span in spans)):
+            end, text = furthest[before - 1]
+            if end > min(span.start for span in spans):
+                trial.flag = text.removeprefix(FLAGGED)

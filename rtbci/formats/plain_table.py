@@ -1,0 +1,67 @@
+"""A table with a name above each channel. muse-lsl's CSV is one."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from rtbci.core.channels import is_site
+from rtbci.core.errors import Notice, listing
+from rtbci.formats.cells import to_number
+from rtbci.formats.emotiv import emotiv_types
+from rtbci.formats.events import with_events, with_triggers
+from rtbci.formats.facts import Facts
+from rtbci.formats.recording import Recording
+from rtbci.formats.table_head import Head
+from rtbci.formats.table_signal import Columns, read_table, to_recording, word_events
+
+_STATED_RATE = r"\b(?:sampl\w*[ _](?:rate|freq\w*)|sfreq|srate|fs)\W{1,4}(\d+(?:[.,]\d+)?)"
+_WITH_UNIT = re.compile(
+    r"(.+?)[\s_/]*[\s_/(\[]([nuµμm]?[vs]|(?:micro|milli)?volts?|sec)[)\]]?", re.I
+)
+_TIME = re.compile(r"(?:\w+[ _])?time[ _]?(?:stamps?)?s?|t|seconds|date[ _]?time", re.I)
+_TICKS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
+_LABELS = re.compile(r"(?:label|class|condition|prompt|word|target)s?", re.I)
+_MARKERS = re.compile(r"(?:marker|event|annotation)s? ?\d*", re.I)
+_MUSE = {"TP9", "AF7", "AF8", "TP10"}
+
+
+def read(head: Head, facts: Facts) -> Recording:
+    columns = _columns(head)
+    table = read_table(head, columns)
+    recording = to_recording(table, columns, facts, Path(head.name).name)
+    if passed := [columns.names[at] for at in columns.hidden if at != columns.time]:
+        message = f"These columns hold text, and were not read: {listing(passed)}."
+        recording.warnings.append(Notice("columns-ignored", message))
+    labels = [at for at in columns.words if _LABELS.fullmatch(columns.names[at])]
+    if not labels:
+        marks = [event for at in columns.words for event in word_events(table, at, idle="0")]
+        return with_triggers(recording, marks)
+    cuts = np.zeros(len(table) - 1)
+    cuts[np.array(recording.breaks, int) - 1] = 1
+    if (trial := head.find("trial|epoch")) is not None:
+        cuts += np.nan_to_num(np.abs(np.diff(table.column(trial))))
+    return with_events(recording, word_events(table, labels[0], cuts=cuts))
+
+
+def _columns(head: Head) -> Columns:
+    names, units = list(head.header), [*head.units, *[""] * head.width][: head.width]
+    for at, name in enumerate(head.header):
+        if found := _WITH_UNIT.fullmatch(name):
+            names[at], units[at] = found.groups()
+    time = next((at for at, name in enumerate(names) if _TIME.fullmatch(name)), None)
+    is_muse = {name.upper() for name in names} >= _MUSE and head.find("timestamps") == 0
+    types = emotiv_types(names)
+    for at, name in enumerate(names):
+        if at == time or not name or (head.is_text(at) and not is_site(name)):
+            types[at] = "misc"
+    rate = head.stated(_STATED_RATE)
+    return Columns(
+        names,
+        types,
+        ["uV"] * len(names) if is_muse else [u * ("v" in u.lower()) for u in units],
+        sfreq=to_number(rate) if rate else None,
+        time=time,
+        tick=None if time is None else _TICKS.get(units[time].lower()),
+        words=[at for at, x in enumerate(names) if _LABELS.fullmatch(x) or _MARKERS.fullmatch(x)],
+    )

@@ -1,0 +1,167 @@
+from pathlib import Path
+
+import edfio
+import mne
+import numpy as np
+import pytest
+from eeglabio.raw import export_set
+from scipy.io import savemat
+
+import rtbci
+from rtbci.core.errors import DataError
+from rtbci.formats.events import trigger_events
+from rtbci.formats.registry import export
+from tests.formats.files import codes, events, write_cnt, write_gdf, write_xdf, xdf_stream
+from tests.support import noise, recording_of, signal_of
+
+NAMES = ["FP1", "CZ", "O1", "O2", "VEO"]
+SIGNAL = noise(5, 400).round()
+
+
+@pytest.mark.parametrize(("bits", "gain"), [(16, 1), (16, 200), (32, 1), (32, 5000)])
+@pytest.mark.parametrize("stated", [0, 400, 7])
+def test_the_width_of_a_cnt_is_found_out(bits, gain, stated):
+    recording = rtbci.read(write_cnt("a.cnt", gain * SIGNAL, bits, NAMES, [(100, 7)], stated))
+    np.testing.assert_allclose(signal_of(recording), gain * SIGNAL / 2, rtol=1e-6)
+    assert (recording.other_channels, events(recording)) == (["VEO"], [(100, "7")])
+
+
+def test_a_cnt_whose_signal_shows_no_width_asks_for_it():
+    write_cnt("a.cnt", 0 * SIGNAL, 32, NAMES)
+    with pytest.raises(DataError, match="sample_bits = 32"):
+        rtbci.read("a.cnt")
+    Path("a.cnt.toml").write_text("sample_bits = 32")
+    assert rtbci.read("a.cnt").n_samples == 400
+
+
+def test_gdf():
+    recording = rtbci.read(write_gdf("a.gdf", SIGNAL, NAMES, [(50, 769, 100), (200, 770, 1)]))
+    np.testing.assert_allclose(signal_of(recording), SIGNAL, atol=1e-9)
+    assert [(t.label, len(t.phases["imagined"])) for t in recording.trials] == [
+        ("769", 100),
+        ("770", 200),
+    ]
+
+
+@pytest.mark.parametrize("version", ["v5", "v7.3"])
+def test_eeglab_as_mne_reads_it(version):
+    marks = [["yes", "boundary", "no"], np.array([0.5, 1.995, 3]), np.array([1.0, 0, 0])]
+    export_set("a.set", SIGNAL * 1e-6, 100, NAMES, annotations=marks, fmt=version)
+    recording = rtbci.read("a.set")
+    theirs = mne.io.read_raw_eeglab("a.set", preload=True, verbose="error").get_data()
+    np.testing.assert_allclose(recording.load(7, 300), theirs[:, 7:300] * 1e6)
+    assert recording.ch_names == ["Fp1", "Cz", "O1", "O2"]
+    assert (events(recording), recording.breaks) == ([(50, "yes"), (300, "no")], [200])
+
+
+@pytest.mark.parametrize("packed", [False, True])
+@pytest.mark.parametrize("beside", [False, True])
+def test_eeglab_as_one_structure(packed, beside):
+    fields = {"setname": "x", "nbchan": 5.0, "pnts": 400.0, "trials": 1.0, "srate": 100.0}
+    fields |= {"times": np.arange(400.0), "data": "old name.fdt" if beside else SIGNAL.astype("f4")}
+    fields |= {"chanlocs": np.zeros((0, 0)), "event": {"type": 3.0, "latency": 11.0}}
+    savemat("a.set", {"EEG": fields}, do_compression=packed)
+    if beside:
+        SIGNAL.T.astype("<f4").tofile("a.fdt")
+    recording = rtbci.read("a.set")
+    np.testing.assert_array_equal(signal_of(recording), SIGNAL)
+    assert (recording.ch_names[4], events(recording)) == ("Channel 5", [(10, "3")])
+
+
+def edf_signal(values, label, sfreq=100, unit="uV"):
+    exact = (-32768, 32767)
+    return edfio.EdfSignal(
+        values, sfreq, label=label, physical_dimension=unit, physical_range=exact
+    )
+
+
+def test_edf_units_rates_and_a_trigger_channel():
+    pulses = 5.0 * (np.arange(400) // 10 == 3)
+    signals = [edf_signal(SIGNAL[0], f"C{n}", unit=u) for n, u in enumerate(["uV", "mV", "", "V"])]
+    signals += [edf_signal(np.zeros(800), "ECG", 200), edf_signal(pulses, "Status")]
+    edfio.Edf(signals).write("a.edf")
+    recording = rtbci.read("a.edf")
+    np.testing.assert_allclose(signal_of(recording)[:4], np.outer([1, 1e3, 1, 1e6], SIGNAL[0]))
+    assert (recording.sfreq, codes(recording)) == (100, ["channels-left-out"])
+    assert events(recording) == [(30, "5")]
+
+
+def test_a_discontinuous_edf_has_gaps():
+    marks = [edfio.EdfAnnotation(3.5, None, "late")]
+    edfio.Edf([edf_signal(SIGNAL[0], "Cz")], annotations=marks).write("a.edf")
+    content = Path("a.edf").read_bytes().replace(b"EDF+C", b"EDF+D")
+    Path("a.edf").write_bytes(content.replace(b"+3\x14", b"+9\x14").replace(b"+3.5", b"+9.5"))
+    recording = rtbci.read("a.edf")
+    assert [(gap.sample, gap.seconds) for gap in recording.gaps] == [(300, 6)]
+    assert events(recording) == [(350, "late")]
+
+
+@pytest.mark.parametrize("idle", [0, 0xFF00])
+def test_trigger_codes(idle):
+    found = trigger_events(idle + np.array([0.0, 3, 3, 0, 3, 4, 0]))
+    assert [(event.sample, event.text) for event in found] == [(1, "3"), (4, "3"), (5, "4")]
+    assert trigger_events(np.full(9, 65535.0)) == []
+    assert trigger_events(noise(500)) is None
+
+
+def test_openvibe_in_xdf_with_a_drifting_clock_and_a_slow_reply():
+    stamps = 5000 + np.arange(3000) / 10
+    offsets = [(t, -4000 + (t - 5000) * 1e-3 + 0.8 * (t == 5100)) for t in range(5000, 5300, 5)]
+    write_xdf(
+        "a.xdf",
+        xdf_stream("openvibeSignal", "signal", 10, stamps, noise(3000, 2), offsets=offsets),
+        xdf_stream("m", "Markers", 0, [1100.1, 1290.29, 9e4], [[769], [770], [1]], dtype="int32"),
+    )
+    recording = rtbci.read("a.xdf")
+    assert (events(recording), recording.gaps) == ([(1000, "769"), (2900, "770")], [])
+    assert codes(recording) == ["events-outside"]
+
+
+def test_emotiv_in_xdf_and_a_choice_of_streams():
+    labels = ["Timestamp", "Counter", "Interpolate", "AF3", "F7", "HardwareMarker", "Markers"]
+    stamps, values = np.arange(50) / 128, np.zeros((50, 7))
+    values[20, 6] = 9
+    eeg = xdf_stream("EmotivDataStream-EEG", "EEG", 128, stamps, values, labels)
+    quality = xdf_stream("EmotivDataStream-Contact-Quality", "EEG", 2, [0], [[4]], ["AF3"])
+    recording = rtbci.read(write_xdf("a.xdf", quality, eeg))
+    assert (recording.ch_names, events(recording)) == (["AF3", "F7"], [(20, "9")])
+    write_xdf("a.xdf", eeg, xdf_stream("second", "EEG", 128, stamps, noise(50, 2)))
+    with pytest.raises(DataError, match=r'"second".*stream = '):
+        rtbci.read("a.xdf")
+    Path("recording.toml").write_text('stream = "second"\nchannels = ["c3", "c4"]')
+    assert rtbci.read("a.xdf").ch_names == ["C3", "C4"]
+
+
+@pytest.mark.parametrize("ending", ["cnt", "gdf", "set", "xdf", "edf", "fif", "csv"])
+def test_a_damaged_file_is_read_or_refused_and_never_crashes(ending):
+    path, recording = Path(f"a.{ending}"), recording_of(SIGNAL, 100, trials=[("a", 5, 90)])
+    stream = xdf_stream("a", "EEG", 100, np.arange(400) / 100, SIGNAL.T, offsets=[(0, 1)])
+    {
+        "cnt": lambda: write_cnt(path, SIGNAL, 16, NAMES, [(100, 7)]),
+        "gdf": lambda: write_gdf(path, SIGNAL, NAMES, [(50, 769, 100)]),
+        "set": lambda: export_set(str(path), SIGNAL * 1e-6, 100, NAMES),
+        "xdf": lambda: write_xdf(path, stream),
+        "csv": lambda: np.savetxt(path, SIGNAL.T, "%g", ",", header="fs=99\n" + ",".join(NAMES)),
+    }.get(ending, lambda: export(recording, ending, path))()
+    whole, random, refusals = path.read_bytes(), np.random.default_rng(0), []
+    assert rtbci.read(path).n_samples == 400
+    for turn in range(24):
+        content = np.frombuffer(whole[: len(whole) if turn % 2 else turn**3], "u1").copy()
+        if turn % 2:
+            content[random.integers(0, 1000, 12)] = random.integers(0, 256, 12)
+        path.write_bytes(content.tobytes())
+        try:
+            signal_of(rtbci.read(path))
+        except DataError as error:
+            refusals.append(str(error))
+    assert refusals
+    assert all(path.name in refusal for refusal in refusals)
+
+
+def test_a_header_beyond_the_limits_is_refused():
+    write_xdf("a.xdf", xdf_stream("a", "EEG", 1e9, [0, 1], [[1], [2]]))
+    with pytest.raises(DataError, match=r"rate of 1e\+09 Hz"):
+        rtbci.read("a.xdf")
+    write_xdf("a.xdf", xdf_stream("a", "EEG", 100, [0], np.zeros((1, 5000))))
+    with pytest.raises(DataError, match="5,000 channels"):
+        rtbci.read("a.xdf")
