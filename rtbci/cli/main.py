@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rtbci.cli import demo, export, info, predict, replay, run, streams, train
+from rtbci.cli import demo, download, export, info, predict, replay, run, streams, train
 from rtbci.cli.output import say
 from rtbci.core.errors import RtbciError
 from rtbci.core.version import __version__
@@ -18,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (demo, run, replay, train, predict, info, export, streams):
+for module in (demo, run, replay, train, predict, info, export, streams, download):
     app.command(module.__name__.rpartition(".")[2], epilog=f"Example: {module.EXAMPLE}")(
         module.command
     )

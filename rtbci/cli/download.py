@@ -1,0 +1,47 @@
+"""`rtbci download`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from rtbci.cli import options
+from rtbci.cli.output import progress_bars, report, warn
+from rtbci.core.errors import listing
+
+EXAMPLE = "rtbci download feis --participants 01,02 --phases thinking"
+
+
+def command(
+    dataset: Annotated[str, Argument(metavar="feis|karaone", help="The public dataset.")],
+    participants: Annotated[
+        str | None, Option(metavar="A,B", help="Whose recordings, such as 01,02 or MM05, or all.")
+    ] = None,
+    phases: Annotated[
+        str | None, Option(metavar="A,B", help="For feis: only these phases. Default: all five.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The dataset's folder. Default: recordings/NAME.")
+    ] = None,
+    home: Annotated[
+        str | None, Option("--from", metavar="URL", help="A mirror of the dataset's folder.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fetch participants of a public dataset. Run it again to go on after a break."""
+    from rtbci.formats.downloads import choose_participants, dataset_named, download
+
+    chosen = dataset_named(dataset)
+    names = choose_participants(chosen, options.names(participants))
+    out = out or Path("recordings", chosen.name)
+    with progress_bars() as progress:
+        warnings = download(chosen, names, out, progress, phases=options.names(phases), home=home)
+    warn(warnings)
+    content = {
+        "out": str(out),
+        "participants": names,
+        "credit": chosen.credit,
+        "warnings": [asdict(warning) for warning in warnings],
+    }
+    report(as_json, content, [f"{out} holds {listing(names, 30)}.", chosen.credit])
