@@ -70,14 +70,25 @@ LslPeers = Annotated[
 LslNetwork = Annotated[
     bool, Option("--lsl-network", help="Look for LSL streams on the whole local network.")
 ]
-Source = Annotated[
-    str,
-    Option(
-        "--source",
-        metavar="SOURCE",
-        help="lsl, lsl:NAME, brainflow:BOARD, scan://HOST:PORT, curry://HOST:PORT, "
-        "cykit://HOST:PORT, replay:PATH, sim:epoc or sim:neuroscan.",
-    ),
+_SOURCE = Option(
+    "--source",
+    metavar="SOURCE",
+    help="lsl, lsl:NAME, brainflow:BOARD, scan://HOST:PORT, curry://HOST:PORT, "
+    "cykit://HOST:PORT, replay:PATH, sim:epoc or sim:neuroscan.",
+)
+Source = Annotated[str, _SOURCE]
+OptionalSource = Annotated[str | None, _SOURCE]
+DEFAULT_SUBJECT = "P01"
+Subject = Annotated[str | None, Option(metavar="ID", help="The participant's code. Never a name.")]
+Seconds = Annotated[
+    float | None, Option(metavar="S", callback=positive, help="End after S seconds of signal.")
+]
+TrueRate = Annotated[
+    float | None, Option("--sfreq", metavar="HZ", help="The true rate, if the source's is wrong.")
+]
+Speaker = Annotated[str | None, Option(metavar="NAME", help="The speaker, if not the usual one.")]
+Microphone = Annotated[
+    str | None, Option(metavar="NAME", help="The microphone, if not the usual one; or `none`.")
 ]
 Profile = Annotated[
     str | None,
@@ -102,4 +113,7 @@ Channels = Annotated[
 Duration = Annotated[
     float | None,
     Option(metavar="S", callback=positive, help="The epoch's length. Default: the whole phase."),
+]
+NoCache = Annotated[
+    bool, Option("--no-cache", help="Compute the features afresh, and keep none on disk.")
 ]

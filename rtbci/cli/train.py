@@ -24,35 +24,60 @@ def command(
     labels: options.Labels = None,
     channels: options.Channels = None,
     duration: options.Duration = None,
+    rest: Annotated[
+        bool, Option("--rest", help="Learn the rest phase as a class, to run without cues.")
+    ] = False,
+    confidence: Annotated[
+        float | None,
+        Option(
+            min=0,
+            max=1,
+            metavar="X",
+            callback=options.finite,
+            help="Abstain where the top score is below X.",
+        ),
+    ] = None,
     seed: options.Seed = 0,
+    no_cache: options.NoCache = False,
     as_json: options.Json = False,
 ) -> None:
-    """Train a model on recordings."""
+    """Train a model on recordings, and say how well it cross-validates."""
     from rtbci.core.files import require_free
     from rtbci.decoding.examples import Choice
     from rtbci.decoding.model_file import save_model
-    from rtbci.decoding.recipe import load_recipe
-    from rtbci.decoding.training import fit_model, prepare
-    from rtbci.formats.registry import read
+    from rtbci.evaluation.training import train
+    from rtbci.formats.registry import read_all
 
-    chosen = load_recipe(recipe)
     require_free(out)
-    choice = Choice(phase, task, options.names(labels), options.names(channels), duration)
+    choice = Choice(phase, task, options.names(labels), options.names(channels), duration, rest)
+    recordings = [recording for path in paths for recording in read_all(path)]
     with progress_bars() as progress:
-        data = prepare([read(path) for path in paths], chosen, choice, progress)
-        model = fit_model(data, out.name, seed or 0)
+        trained = train(
+            recordings,
+            recipe,
+            choice,
+            out.name,
+            progress,
+            seed or 0,
+            confidence=confidence,
+            cache=not no_cache,
+        )
+    model = trained.model
     save_model(model, out)
-    warn(data.examples.warnings)
+    warn(trained.warnings)
     counts = listing(f"{count} of {name}" for name, count in model.origin["trials"].items())
     content = {
         "model": str(out),
+        "recipe": model.recipe.name,
         "classes": model.classes,
-        "n_trials": len(data.x),
-        "warnings": [asdict(warning) for warning in data.examples.warnings],
+        "n_trials": sum(model.origin["trials"].values()),
+        "score": model.origin["score"],
+        "warnings": [asdict(warning) for warning in trained.warnings],
     }
     lines = [
-        f'Saved {out}: recipe "{chosen.name}", {len(model.ch_names)} channels at '
+        f'Saved {out}: recipe "{model.recipe.name}", {len(model.ch_names)} channels at '
         f"{model.sfreq:g} Hz, {model.intake.seconds:g} s of the {model.phase} phase.",
         f"Trials{' (simulated)' * model.origin['simulated']}: {counts}.",
+        trained.verdict,
     ]
     report(as_json, content, lines)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from rtbci.core.channels import find_channel
 from rtbci.core.errors import DataError, Notice, listing
@@ -20,13 +20,19 @@ _HIGHEST_EDGE = 0.45  # Of the rate: where an edge at or above the Nyquist frequ
 
 
 class Filter(Settings):
-    """A file may write `band = [8, 30]` for one band."""
+    """A file may write `band = [8, 30]` for one band.
+
+    `notch` removes the mains frequency and twice that, and `rate` resamples.
+    """
 
     bands: Annotated[tuple[tuple[Hertz, Hertz], ...], Field(min_length=1, max_length=32)] = (
         (0.5, 50.0),
     )
     order: Annotated[StrictInt, Field(ge=1, le=10)] = 4
     reference: Literal["recorded", "average"] = "recorded"
+    notch: StrictBool = False
+    mains: Literal[50, 60] | None = None
+    rate: Annotated[float, Field(ge=16, le=100_000, strict=True)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -54,6 +60,17 @@ class Filter(Settings):
         message = f"At {sfreq:g} Hz the band's upper edge was lowered to {top:g} Hz."
         notices = [] if bands == self.bands else [Notice("band-lowered", message)]
         return self.model_copy(update={"bands": bands}), notices
+
+    def at_mains(self, stated: set[int | None]) -> Self:
+        """With the mains frequency that the recordings agree on, unless the recipe sets one."""
+        agreed = next(iter(stated)) if self.notch and stated in ({50}, {60}) else None
+        return self.model_copy(update={"mains": self.mains or agreed})
+
+    def notches(self, sfreq: float) -> list[float]:
+        """Where the mains frequency is not known, both are removed."""
+        mains = [self.mains] if self.mains else [50, 60]
+        harmonics = [float(times * hertz) for hertz in mains for times in (1, 2)]
+        return [hertz for hertz in harmonics if self.notch and hertz < sfreq / 2]
 
 
 @dataclass(frozen=True)
@@ -100,8 +117,9 @@ class FrontEnd:
         self._rows, self._filter = intake.rows_in(info), intake.filter
         self._stuck = StuckToNan(info.sfreq)
         self.resampler = Resampler(info.sfreq, intake.sfreq)
+        notches = intake.filter.notches(intake.sfreq)
         self._bands = [
-            BandPass(band, intake.filter.order, intake.sfreq, len(self._rows))
+            BandPass(band, intake.filter.order, intake.sfreq, len(self._rows), notches)
             for band in intake.filter.bands
         ]
 

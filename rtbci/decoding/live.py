@@ -19,7 +19,7 @@ class _OpenTrial:
 
 class LiveDecoder:
     def __init__(self, model: Model, info: StreamInfo) -> None:
-        self._model = model
+        self.model = model
         self._buffer = EpochBuffer(model.intake, info)
         self._open: list[_OpenTrial] = []
 
@@ -33,8 +33,8 @@ class LiveDecoder:
 
     def begin(self, trial: int, prompt: str, span: Span) -> None:
         """Open a trial whose epoch starts with this span."""
-        points = deque(self._model.decision_points)
-        self._open.append(_OpenTrial(span, self._model.follow(trial, prompt, span.start), points))
+        points = deque(self.model.decision_points)
+        self._open.append(_OpenTrial(span, self.model.follow(trial, prompt, span.start), points))
 
     def decisions(self, *, newest_only: bool = False, ended: bool = False) -> Iterator[Decision]:
         """Those that have become possible. At the end of the signal, every trial gets its last."""

@@ -5,9 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from rtbci.core.stream import Array
+from rtbci.decoding.alignment import align
 from rtbci.decoding.epochs import Epoch, Fault
+from rtbci.decoding.examples import REST
 from rtbci.decoding.front_end import Intake
-from rtbci.decoding.pipeline import Pipeline
+from rtbci.decoding.pipeline import Pipeline, power_of
 from rtbci.decoding.recipe import Recipe
 
 
@@ -32,7 +37,11 @@ class Decision:
 
 @dataclass(frozen=True)
 class Model:
-    """`class_of` maps a label to its class, and `origin` says what the model was trained on."""
+    """`class_of` maps a label to its class, and `origin` says what the model was trained on.
+
+    `centre` is the mean covariance of its training epochs, and `alignment` maps another day's
+    signal onto that.
+    """
 
     name: str
     intake: Intake
@@ -42,6 +51,18 @@ class Model:
     phase: str
     origin: dict[str, Any]
     fingerprints: frozenset[str] = frozenset()
+    against_rest: bool = False
+    centre: Array | None = None
+    alignment: Array | None = None
+
+    @property
+    def phases(self) -> tuple[str, ...]:
+        """The phases of a trial that it decodes: `phase`, and for speech-rest the rest too."""
+        return (self.phase, REST) if self.against_rest else (self.phase,)
+
+    def target(self, label: str, phase: str) -> str | None:
+        """The class that is right for this phase of a trial, if the model knows the label."""
+        return self.class_of.get(label) if phase == self.phase else REST
 
     @property
     def recipe(self) -> Recipe:
@@ -59,6 +80,8 @@ class Model:
     def decision_points(self) -> list[int]:
         """The epoch's lengths at which a decision is made: each hop, and last the whole."""
         windowing, length = self.pipeline.context.windowing, self.intake.length
+        if any(part.whole_epoch for part in self.recipe.parts):
+            return [length]
         hops = range(windowing.length, length, windowing.hop)
         return [*(at for at in hops if at >= self.pipeline.fewest_samples), length]
 
@@ -69,15 +92,18 @@ class Model:
         def decide(epoch: Epoch | Fault) -> Decision:
             if isinstance(epoch, Fault):
                 return Decision(trial, prompt, onset, True, 0.0, None, reason=str(epoch))
-            scores, final = scores_of(epoch.data), epoch.data.shape[1] == self.intake.length
+            data = epoch.data if self.alignment is None else align(epoch.data, self.alignment)
+            scores, final = scores_of(data), data.shape[1] == self.intake.length
+            reason = self.pipeline.abstentions(scores[None], np.array([power_of(data)]))[0]
             return Decision(
                 trial,
                 prompt,
                 onset,
                 final,
-                epoch.data.shape[1] / self.sfreq,
-                self.classes[int(scores.argmax())],
+                data.shape[1] / self.sfreq,
+                None if reason else self.classes[int(scores.argmax())],
                 dict(zip(self.classes, scores.tolist(), strict=True)),
+                reason or None,
                 seen=final and epoch.fingerprint in self.fingerprints,
             )
 

@@ -15,6 +15,7 @@ from rtbci.core.errors import DataError, RtbciError
 from rtbci.core.files import staged
 from rtbci.core.settings import Settings, explain
 from rtbci.core.stream import Array, StreamInfo
+from rtbci.decoding.alignment import align
 from rtbci.decoding.front_end import Filter, FrontEnd, Intake
 from rtbci.decoding.model import Model
 from rtbci.decoding.pipeline import Pipeline
@@ -39,6 +40,9 @@ class _Header(Settings):
     class_of: dict[str, str]
     origin: dict[str, Any]
     fingerprints: tuple[str, ...]
+    against_rest: bool
+    known_classes: tuple[int, ...]
+    usual_power: float
 
 
 def save_model(model: Model, path: Path) -> None:
@@ -54,12 +58,17 @@ def save_model(model: Model, path: Path) -> None:
         class_of=model.class_of,
         origin=model.origin,
         fingerprints=tuple(sorted(model.fingerprints)),
+        against_rest=model.against_rest,
+        known_classes=model.pipeline.known,
+        usual_power=model.pipeline.usual_power,
     )
     arrays = {
         f"part{number}/{name}": array
         for number, state in enumerate(model.pipeline.states)
         for name, array in state.items()
     }
+    optional = {"centre": model.centre, "alignment": model.alignment}
+    arrays |= {name: array for name, array in optional.items() if array is not None}
     arrays["probe/input"] = np.random.default_rng(0).normal(0, 30, _PROBE_VALUES).astype("f4")
     arrays["probe/features"], arrays["probe/scores"] = _probe(model, arrays["probe/input"])
     with staged(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -120,16 +129,20 @@ def _assemble(name: str, header: _Header, arrays: dict[str, NDArray[Any]]) -> Mo
         {key.partition("/")[2]: array for key, array in arrays.items() if key.startswith(prefix)}
         for prefix in (f"part{number}/" for number in range(len(header.recipe.parts)))
     ]
-    context = header.recipe.context(header.sfreq, len(header.classes))
+    context = header.recipe.context(header.sfreq, len(header.known_classes))
+    facts = header.known_classes, len(header.classes), header.usual_power
     return Model(
         name,
         Intake(header.ch_names, header.sfreq, header.filter, header.epoch_samples),
-        Pipeline(header.recipe, context, states),
+        Pipeline(header.recipe, context, states, *facts),
         header.classes,
         header.class_of,
         header.phase,
         header.origin,
         frozenset(header.fingerprints),
+        header.against_rest,
+        arrays.get("centre"),
+        arrays.get("alignment"),
     )
 
 
@@ -137,8 +150,11 @@ def _probe(model: Model, values: NDArray[Any]) -> tuple[Array, Array]:
     """The classifier's input and its scores, for a made-up signal."""
     signal = np.resize(values.astype(float), (len(model.ch_names), model.intake.length))
     front = FrontEnd(model.intake, StreamInfo.describe("probe", model.sfreq, model.ch_names))
-    features, scores = model.pipeline.stages(front.process(signal)[None])[-2:]
-    return features, scores
+    epoch = front.process(signal)
+    if model.alignment is not None:
+        epoch = align(epoch, model.alignment)
+    features = model.pipeline.stages(epoch[None], stop=-1)[-1]
+    return features, model.pipeline.scores(features, start=-1)
 
 
 def _agree(now: Array, then: Array) -> bool:

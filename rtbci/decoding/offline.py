@@ -1,5 +1,6 @@
 """Decoding the trials of a recording."""
 
+from rtbci.core.markers import Span, Trial
 from rtbci.core.progress import Progress, silent
 from rtbci.decoding.epochs import cut_epochs
 from rtbci.decoding.examples import require_phase
@@ -8,15 +9,22 @@ from rtbci.formats.recording import Recording
 
 
 def decode(recording: Recording, model: Model, progress: Progress = silent) -> list[Decision]:
-    """The final decision on every trial that has the model's phase."""
+    """The final decision on each of the model's phases in every trial, in time order."""
     model.intake.rows_in(recording.info, f'Model "{model.name}"')
     require_phase(recording, model.phase)
-    trials = [trial for trial in recording.trials if model.phase in trial.phases]
-    epochs = cut_epochs(recording, model.intake, [trial.phases[model.phase] for trial in trials])
+    parts = sorted(decoded_phases(recording, model), key=lambda part: part[2].start)
+    epochs = cut_epochs(recording, model.intake, [span for _, _, span in parts])
     decisions = []
-    for trial, epoch in zip(trials, epochs, strict=True):
-        decisions.append(
-            model.follow(trial.index, trial.label, trial.phases[model.phase].start)(epoch)
-        )
-        progress("Decoding", len(decisions), len(trials))
+    for (trial, _, span), epoch in zip(parts, epochs, strict=True):
+        decisions.append(model.follow(trial.index, trial.label, span.start)(epoch))
+        progress("Decoding", len(decisions), len(parts))
     return decisions
+
+
+def decoded_phases(recording: Recording, model: Model) -> list[tuple[Trial, str, Span]]:
+    return [
+        (trial, phase, span)
+        for trial in recording.trials
+        for phase, span in trial.phases.items()
+        if phase in model.phases
+    ]

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from rtbci.core.settings import Settings, load_settings
 from rtbci.decoding.front_end import Filter
+from rtbci.decoding.parts.abstain import Abstain
 from rtbci.decoding.parts.base import Context, Part
 from rtbci.decoding.parts.effective import Effective
 from rtbci.decoding.parts.forest import RandomForest
@@ -30,6 +31,11 @@ class Recipe(Settings):
     features: Effective
     sampler: Sampler = Sampler()
     classifier: Annotated[RandomForest | Hanman, Field(discriminator="kind")]
+
+    abstain: Abstain = Abstain()
+
+    def variants(self) -> list["Recipe"]:
+        return [self]
 
     @property
     def parts(self) -> list[Part]:

@@ -7,84 +7,162 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from rtbci.core.errors import Notice, listing
+from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.progress import Progress, silent
 from rtbci.core.stream import Array
 from rtbci.core.version import library_versions
-from rtbci.decoding.epochs import Fault, cut_epochs
-from rtbci.decoding.examples import Choice, Examples, choose_examples, plan_intake
+from rtbci.decoding.alignment import centre_of
+from rtbci.decoding.cache import FeatureCache
+from rtbci.decoding.epochs import Fault
+from rtbci.decoding.examples import Choice, Examples, choose_examples
+from rtbci.decoding.extraction import Extract, extract, fixed_settings
 from rtbci.decoding.front_end import Intake
+from rtbci.decoding.intake_plan import plan_intake
 from rtbci.decoding.model import Model
-from rtbci.decoding.parts.base import Context, Targets
-from rtbci.decoding.pipeline import Pipeline, apply_fixed
+from rtbci.decoding.parts.base import Targets
 from rtbci.decoding.recipe import Recipe
+from rtbci.decoding.search import Candidate, Search
 from rtbci.formats.recording import Recording, left_out
 
 _DEAD_SHARE = 0.2  # A channel that spoils more of the trials is left out, and they are kept.
+_Plans = list[tuple[Recipe, Intake]]
 
 
 @dataclass
 class TrainingSet:
-    """`x` has a row for each example, with the recipe's fixed parts applied."""
+    """A recipe's candidates on the same examples. Without a grid there is only one.
+
+    For each candidate, `covariances` holds `(examples, bands, channels, channels)`.
+    """
 
     examples: Examples
     recipe: Recipe
-    intake: Intake
-    x: Array
+    candidates: list[Candidate]
+    covariances: list[Array]
     fingerprints: list[str]
 
     @property
-    def y(self) -> Targets:
-        return np.searchsorted(self.examples.classes, [item.target for item in self.examples.items])
+    def intake(self) -> Intake:
+        return self.candidates[0].intake
 
-    def context(self, seed: int = 0) -> Context:
-        return self.recipe.context(self.intake.sfreq, len(self.examples.classes), seed)
+    @property
+    def x(self) -> Array:
+        return self.candidates[0].x
+
+    @property
+    def y(self) -> Targets:
+        return self.examples.y
+
+    def search(self, seed: int = 0) -> Search:
+        return Search(self.candidates, self.examples.trials, len(self.examples.classes), seed)
 
 
 def prepare(
-    recordings: Sequence[Recording], recipe: Recipe, choice: Choice, progress: Progress = silent
+    recordings: Sequence[Recording],
+    recipe: Recipe,
+    choice: Choice,
+    progress: Progress = silent,
+    *,
+    cache: bool = True,
 ) -> TrainingSet:
     """Choose the trials, filter and cut them, and compute all that needs no learning."""
     examples = choose_examples(recordings, choice)
-    intake, notices = plan_intake(examples, recipe, choice)
-    examples.warnings += notices
-    results = _compute(examples, recipe, intake, progress)
+    return prepare_examples(examples, recipe, recipe.variants(), choice, progress, cache=cache)
+
+
+def prepare_examples(
+    examples: Examples,
+    recipe: Recipe,
+    variants: Sequence[Recipe],
+    choice: Choice,
+    progress: Progress = silent,
+    *,
+    cache: bool = True,
+) -> TrainingSet:
+    store = FeatureCache.of_user() if cache else None
+    plans = _plan(examples, variants, choice)
+    first = extract(examples, *plans[0], progress, store)
+    if (alive := _without_dead_channels(examples, plans, first)) is not plans:
+        plans, first = alive, extract(examples, *alive[0], progress, store)
+    results = {fixed_settings(*plans[0]): first}
+    for plan in plans:
+        if fixed_settings(*plan) not in results:
+            results[fixed_settings(*plan)] = extract(examples, *plan, progress, store)
+    usable = _drop_faults(examples, results)
+    stacked = {key: _stack(extracts) for key, extracts in usable.items()}
+    arrays = [stacked[fixed_settings(*plan)] for plan in plans]
+    return TrainingSet(
+        examples,
+        recipe,
+        [Candidate(*plan, x, power) for plan, (x, power, _) in zip(plans, arrays, strict=True)],
+        [covariances for _, _, covariances in arrays],
+        [each.fingerprint for each in usable[fixed_settings(*plans[0])]],
+    )
+
+
+def _plan(examples: Examples, variants: Sequence[Recipe], choice: Choice) -> _Plans:
+    """The variants that suit these recordings."""
+    plans, refusals = [], []
+    for variant in variants:
+        for part in variant.parts:
+            part.require_libraries()
+        try:
+            intake, notices = plan_intake(examples, variant, choice)
+            plans.append((variant, intake))
+        except DataError as error:
+            refusals.append(error)
+            notices = [Notice("candidate-left-out", f'"{variant.name}" was not tried. {error}')]
+        examples.warnings += [notice for notice in notices if notice not in examples.warnings]
+    if not plans:
+        raise refusals[0]
+    return plans
+
+
+def _without_dead_channels(
+    examples: Examples, plans: _Plans, results: Sequence[Extract | Fault]
+) -> _Plans:
     counts = Counter(name for each in results if isinstance(each, Fault) for name in each.channels)
     dead = [name for name, count in counts.items() if count > _DEAD_SHARE * len(results)]
-    if 0 < len(dead) < len(intake.ch_names):
-        message = f"Left out channels that are often flat, railed or NaN: {listing(dead)}."
-        examples.warnings.append(Notice("channels-left-out", message))
-        intake = replace(intake, ch_names=tuple(n for n in intake.ch_names if n not in dead))
-        results = _compute(examples, recipe, intake, progress)
-    pairs = list(zip(examples.items, results, strict=True))
-    examples.warnings += left_out([(i.trial, str(r)) for i, r in pairs if isinstance(r, Fault)])
-    examples.items = [item for item, result in pairs if not isinstance(result, Fault)]
+    alive = tuple(name for name in plans[0][1].ch_names if name not in dead)
+    if not dead or not alive:
+        return plans
+    message = f"Left out channels that are often flat, railed or NaN: {listing(dead)}."
+    examples.warnings.append(Notice("channels-left-out", message))
+    return [(recipe, replace(intake, ch_names=alive)) for recipe, intake in plans]
+
+
+def _drop_faults(
+    examples: Examples, results: dict[str, list[Extract | Fault]]
+) -> dict[str, list[Extract]]:
+    """Keep the examples that every candidate can use."""
+    faults = {
+        at: str(each)
+        for extracts in results.values()
+        for at, each in enumerate(extracts)
+        if isinstance(each, Fault)
+    }
+    examples.warnings += left_out([(examples.items[at].trial, faults[at]) for at in sorted(faults)])
+    examples.items = [item for at, item in enumerate(examples.items) if at not in faults]
     examples.require_two_classes()
-    rows, prints = zip(*(each for each in results if not isinstance(each, Fault)), strict=True)
-    return TrainingSet(examples, recipe, intake, np.array(rows), list(prints))
+    return {
+        key: [e for at, e in enumerate(extracts) if at not in faults and isinstance(e, Extract)]
+        for key, extracts in results.items()
+    }
 
 
-def _compute(
-    examples: Examples, recipe: Recipe, intake: Intake, progress: Progress
-) -> list[tuple[Array, str] | Fault]:
-    context = recipe.context(intake.sfreq, len(examples.classes))
-    results: list[tuple[Array, str] | Fault] = []
-    for number, recording in enumerate(examples.recordings):
-        spans = [item.span for item in examples.items if item.recording == number]
-        for epoch in cut_epochs(recording, intake, spans):
-            if isinstance(epoch, Fault):
-                results.append(epoch)
-            else:
-                row = apply_fixed(recipe, context, epoch.data[None])[0]
-                results.append((row, epoch.fingerprint))
-            progress("Features", len(results), len(examples.items))
-    return results
+def _stack(extracts: Sequence[Extract]) -> tuple[Array, Array, Array]:
+    x, power, covariances = zip(*((e.x, e.power, e.covariances) for e in extracts), strict=True)
+    return np.array(x), np.array(power), np.array(covariances)
 
 
 def fit_model(data: TrainingSet, name: str, seed: int = 0) -> Model:
-    examples = data.examples
+    """Choose among the candidates, and fit the best on every example."""
+    examples, rows = data.examples, np.arange(len(data.x))
+    best = int(data.search(seed).choose(rows, data.y[None])[0])
+    candidate = data.candidates[best]
     origin = {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "recipe": data.recipe.name,
         "recordings": [recording.name for recording in examples.recordings],
         "simulated": any(recording.info.simulated for recording in examples.recordings),
         "trials": dict(sorted(Counter(item.target for item in examples.items).items())),
@@ -93,11 +171,13 @@ def fit_model(data: TrainingSet, name: str, seed: int = 0) -> Model:
     }
     return Model(
         name,
-        data.intake,
-        Pipeline.fit(data.recipe, data.context(seed), data.x, data.y),
+        candidate.intake,
+        candidate.groundwork(rows, len(examples.classes), seed).fit(data.y),
         tuple(examples.classes),
         examples.class_of,
         examples.phase,
         origin,
         frozenset(data.fingerprints),
+        examples.against_rest,
+        centre_of(data.covariances[best]),
     )

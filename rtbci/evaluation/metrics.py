@@ -6,25 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtbci.decoding.parts.abstain import ABSTAINED
 from rtbci.decoding.parts.base import Targets
+from rtbci.decoding.search import balanced_accuracy
 
-ABSTAINED = -1
 SIGNIFICANCE = 0.05
 _Z95 = 1.959964
 _SHUFFLES = 4999
 
 
-def balanced_accuracy(y: Targets, predicted: Targets) -> float:
-    """The mean recall of the classes that occur. An abstention is wrong."""
-    counts = np.bincount(y)
-    hits = np.bincount(y, weights=y == predicted)
-    return float((hits[counts > 0] / counts[counts > 0]).mean())
+def worth(y: Targets) -> float:
+    """The number of evenly spread trials that would give as steady a balanced accuracy."""
+    counts = np.unique(y, return_counts=True)[1]
+    return len(counts) ** 2 / float((1 / counts).sum())
 
 
 def interval(y: Targets, score: float) -> tuple[float, float]:
     """Wilson's 95 % interval, for as many trials as the smaller classes make these worth."""
-    counts = np.unique(y, return_counts=True)[1]
-    n = len(counts) ** 2 / float((1 / counts).sum())
+    n = worth(y)
     centre = score + _Z95**2 / (2 * n)
     half = _Z95 * math.sqrt(score * (1 - score) / n + _Z95**2 / (4 * n * n))
     scale = 1 + _Z95**2 / n
@@ -34,6 +33,22 @@ def interval(y: Targets, score: float) -> tuple[float, float]:
 def p_value(score: float, by_chance: Sequence[float]) -> float:
     """The share of shuffles that do as well, counting the real labels as one of them."""
     return (1 + sum(other >= score - 1e-12 for other in by_chance)) / (1 + len(by_chance))
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Corrected so that the chance of any false finding among them stays at the stated level."""
+    order = np.argsort(p_values, kind="stable")
+    steps = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
+    return [min(1.0, float(steps[rank])) for rank in np.argsort(order)]
+
+
+def bits_per_decision(accuracy: float, n_classes: int) -> float:
+    """Wolpaw's rate, for classes that are equally likely. It is 0 at chance and below."""
+    if accuracy <= 1 / n_classes:
+        return 0.0
+    wrong = 1 - accuracy
+    missed = wrong * math.log2(wrong / (n_classes - 1)) if wrong > 0 else 0.0
+    return math.log2(n_classes) + accuracy * math.log2(accuracy) + missed
 
 
 @dataclass(frozen=True)

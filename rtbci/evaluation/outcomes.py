@@ -8,8 +8,9 @@ from typing import Any
 
 from rtbci.core.errors import Notice, listing
 from rtbci.core.markers import Trial
-from rtbci.decoding.examples import is_short, overrun_notice
+from rtbci.decoding.intake_plan import is_short, overrun_notice
 from rtbci.decoding.model import Decision, Model
+from rtbci.decoding.offline import decoded_phases
 from rtbci.evaluation.metrics import Score
 from rtbci.formats.recording import Recording
 
@@ -26,6 +27,7 @@ class Outcome:
     valid: bool
     scored: bool
     reason: str | None
+    phase: str = "imagined"
 
 
 @dataclass(frozen=True)
@@ -45,22 +47,23 @@ class Outcomes:
 
 
 def judge(recording: Recording, model: Model | None, decisions: Sequence[Decision]) -> Outcomes:
-    """One outcome for each trial that reached the decoded phase."""
-    phase = model.phase if model else "imagined"
-    reached = [trial for trial in recording.trials if phase in trial.phases]
+    """One outcome for each decoded phase that a trial reached."""
     if model is None:
-        trials = reached or recording.trials
+        trials = [t for t in recording.trials if "imagined" in t.phases] or recording.trials
         return Outcomes([_undecided(recording, trial) for trial in trials], [])
     final = {(each.onset, each.prompt): each for each in decisions if each.final}
-    outcomes = [
-        _decided(recording, model, trial, final.get((trial.phases[phase].start, trial.label)))
-        for trial in reached
-    ]
+    reached = decoded_phases(recording, model)
+    outcomes = []
+    for trial, phase, span in reached:
+        # A rest marker may come before its trial's label is known.
+        early = final.get((span.start, "")) if phase != model.phase else None
+        decision = final.get((span.start, trial.label), early)
+        outcomes.append(_decided(recording, model, trial, phase, decision))
     warnings = []
     seconds = model.intake.seconds
-    valid = [trial for trial, outcome in zip(reached, outcomes, strict=True) if outcome.valid]
-    if short := sum(is_short(recording, trial.phases[phase], seconds) for trial in valid):
-        warnings.append(overrun_notice(short, phase, seconds))
+    valid = [span for (_, _, span), outcome in zip(reached, outcomes, strict=True) if outcome.valid]
+    if short := sum(is_short(recording, span, seconds) for span in valid):
+        warnings.append(overrun_notice(short, model.phase, seconds))
     if seen := sum(decision.seen for decision in final.values()):
         message = f"The model was trained on {seen} of these trials, so the score flatters it."
         warnings.append(Notice("seen-in-training", message))
@@ -81,7 +84,7 @@ def _undecided(recording: Recording, trial: Trial) -> Outcome:
 
 
 def _decided(
-    recording: Recording, model: Model, trial: Trial, decision: Decision | None
+    recording: Recording, model: Model, trial: Trial, phase: str, decision: Decision | None
 ) -> Outcome:
     decision = decision or Decision(
         trial.index, trial.label, 0, True, 0, None, reason="not-decoded"
@@ -90,11 +93,12 @@ def _decided(
     valid = not problem and bool(decision.scores)
     return Outcome(
         trial.index,
-        model.class_of.get(trial.label, trial.label),
+        model.target(trial.label, phase) or trial.label,
         trial.label,
         decision.predicted,
         decision.scores,
         valid,
-        valid and model.class_of.get(trial.label) in model.classes,
+        valid and model.target(trial.label, phase) in model.classes,
         problem or decision.reason,
+        phase,
     )

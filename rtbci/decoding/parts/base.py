@@ -34,8 +34,17 @@ class Part(Settings):
     """One step from epochs to scores. The first axis of `x` is always the trial."""
 
     learns_from: ClassVar[Literal["nothing", "signal", "labels"]] = "nothing"
+    whole_epoch: ClassVar[bool] = False  # It cannot work on the start of an epoch.
+
+    def require_libraries(self) -> None:
+        """Raise if it needs an extra that is not installed."""
+
+    def summarise(self, x: Array) -> Array:
+        """What `fit` needs of the trials. It sees no label, so permutations share it."""
+        return x
 
     def fit(self, x: Array, y: Targets, context: Context) -> State:
+        """Learn from what `summarise` gave."""
         return {}
 
     @abstractmethod
@@ -48,6 +57,14 @@ class Part(Settings):
     def fewest_samples(self, context: Context) -> int:
         """The shortest epoch that it can work on."""
         return context.windowing.length
+
+    def names(self, rows: list[str], width: int, context: Context) -> list[str]:
+        """The names of its output's rows, or of its features, given those of its input's rows.
+
+        `width` is the length of the output's first axis after the trial for a part that gives
+        signals, and the number of values for one that gives features.
+        """
+        return rows
 
 
 class Classifier(Part):

@@ -1,0 +1,72 @@
+"""Decoding without cues: a decision each hop, over the latest span of signal."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from rtbci.core.errors import UsageError, listing
+from rtbci.core.markers import Span
+from rtbci.core.stream import Array, StreamInfo
+from rtbci.decoding.epochs import EpochBuffer
+from rtbci.decoding.examples import REST
+from rtbci.decoding.model import Decision, Model
+
+
+class FreeRunner:
+    """Stands in for `LiveDecoder`.
+
+    Each hop gives a provisional decision. A final one follows it once a class other than rest has
+    held for the dwell time, and that class must give way before it can be final again. A
+    decision's `trial` counts the final ones before it, and its `prompt` is empty.
+    """
+
+    def __init__(self, model: Model, info: StreamInfo, dwell_seconds: float) -> None:
+        if REST not in model.classes:
+            raise UsageError(
+                f'Running without cues needs the class "{REST}", and the model "{model.name}" has '
+                f"only {listing(model.classes)}. Train one with: rtbci train ... --rest"
+            )
+        if not dwell_seconds >= 0:
+            raise UsageError(f"The dwell time is {dwell_seconds:g} s. Give 0 or more.")
+        self._model, self._buffer = model, EpochBuffer(model.intake, info)
+        self._hop = model.pipeline.context.windowing.hop * info.sfreq / model.sfreq
+        self._dwell = round(dwell_seconds * info.sfreq)
+        self._hops = self._finals = self._held_since = 0
+        self._held: str | None = None
+        self._spent = False
+
+    @property
+    def taken(self) -> int:
+        """The number of samples so far."""
+        return self._buffer.taken
+
+    def process(self, chunk: Array, breaks: Sequence[int] = ()) -> None:
+        self._buffer.process(chunk, breaks)
+
+    def begin(self, trial: int, prompt: str, span: Span) -> None:
+        """Cues change nothing here."""
+
+    def decisions(self, *, newest_only: bool = False, ended: bool = False) -> Iterator[Decision]:
+        """Those that have become possible. The end of the signal adds none."""
+        while self._is_whole(self._hops):
+            onset, self._hops = round(self._hops * self._hop), self._hops + 1
+            if newest_only and self._is_whole(self._hops):
+                continue
+            epoch = self._buffer.read(Span(onset, self.taken), self._model.intake.length)
+            decide = self._model.follow(self._finals, "", onset)
+            decision = replace(decide(epoch), final=False)
+            is_final = self._completes_dwell(decision)
+            yield decision
+            if is_final:
+                yield replace(decision, final=True)
+
+    def _is_whole(self, hops: int) -> bool:
+        return self._buffer.available(round(hops * self._hop)) == self._model.intake.length
+
+    def _completes_dwell(self, decision: Decision) -> bool:
+        if decision.predicted != self._held:
+            self._held, self._held_since, self._spent = decision.predicted, decision.onset, False
+        waiting = decision.onset - self._held_since < self._dwell
+        if self._spent or waiting or self._held in (None, REST):
+            return False
+        self._spent, self._finals = True, self._finals + 1
+        return True

@@ -1,0 +1,84 @@
+"""Predicting every trial from others, for the real labels or for permuted ones."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from rtbci.core.progress import Progress, silent
+from rtbci.decoding.parts.base import Targets
+from rtbci.decoding.search import Fold
+from rtbci.decoding.training import TrainingSet
+from rtbci.evaluation.splits import SHUFFLED, SPLITS
+from rtbci.evaluation.workers import Workers
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """`rows` are the examples that were tested; repeated splits test some more than once.
+
+    `chosen` is the candidate that each fold's inner search took.
+    """
+
+    rows: Targets
+    y: Targets
+    predicted: Targets
+    chosen: tuple[int, ...] = ()
+
+    def where(self, examples: Targets) -> "Predictions":
+        mine = np.isin(self.rows, examples)
+        return Predictions(self.rows[mine], self.y[mine], self.predicted[mine])
+
+    @property
+    def y_once(self) -> Targets:
+        """The label of each example that was tested."""
+        return self.y[np.unique(self.rows, return_index=True)[1]]
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """`narrow` may take training trials away from each fold."""
+
+    data: TrainingSet
+    split: str
+    seed: int = 0
+    workers: Workers = field(default_factory=Workers)
+    narrow: Callable[[Fold], Fold] = lambda fold: fold
+
+    def real(self, progress: Progress = silent) -> Predictions:
+        return self.predict(self.data.y[None], progress)[0]
+
+    def predict(self, labellings: Targets, progress: Progress = silent) -> list[Predictions]:
+        """One for each row of `(labellings, examples)`."""
+        search = self.data.search(self.seed)
+        # Shuffled folds are stratified, so they saw the labels. Others are shared, in two halves
+        # so that an odd number of folds keeps an even number of cores busy.
+        count = len(labellings) if self.split in SHUFFLED else min(2, 1 + len(labellings) // 8)
+        batches = [(batch, self.folds(batch[0])) for batch in np.array_split(labellings, count)]
+        jobs = [partial(search.predict, fold, batch) for batch, folds in batches for fold in folds]
+        results = []
+        for result in self.workers.run(jobs):
+            results.append(result)
+            progress("Cross-validation", len(results), len(jobs))
+        each = iter(results)
+        return [
+            predictions
+            for batch, folds in batches
+            for predictions in _gather(batch, folds, [next(each) for _ in folds])
+        ]
+
+    def folds(self, y: Targets) -> list[Fold]:
+        return [self.narrow(fold) for fold in SPLITS[self.split](self.data.examples, y, self.seed)]
+
+
+def _gather(
+    labellings: Targets, folds: Sequence[Fold], results: Sequence[tuple[Targets, Targets]]
+) -> list[Predictions]:
+    rows = np.concatenate([fold.test for fold in folds])
+    predicted = np.hstack([predictions for predictions, _ in results])
+    chosen = np.column_stack([candidates for _, candidates in results])
+    return [
+        Predictions(rows, y[rows], predicted[at], tuple(chosen[at].tolist()))
+        for at, y in enumerate(labellings)
+    ]

@@ -1,0 +1,99 @@
+"""The ways to hold trials out. A trial is never on both sides."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rtbci.core.errors import DataError, UsageError, listing
+from rtbci.decoding.examples import Examples
+from rtbci.decoding.parts.base import Targets
+from rtbci.decoding.search import Fold, contiguous_folds
+
+N_FOLDS = 5
+HONEST = ("blocks", "run", "participant")
+SHUFFLED = ("shuffled", "shuffled-70-30")
+_REPEATS, _TEST_SHARE = 30, 0.3
+
+
+def _blocks(examples: Examples, y: Targets, seed: int) -> list[Fold]:
+    people, trials = np.array(examples.participants), examples.trials
+    each = (np.flatnonzero(people == name) for name in dict.fromkeys(examples.participants))
+    return [fold for rows in each for fold in contiguous_folds(rows, trials, N_FOLDS)]
+
+
+def _run(examples: Examples, y: Targets, seed: int) -> list[Fold]:
+    return _leave_out(np.array([item.recording for item in examples.items]))
+
+
+def _participant(examples: Examples, y: Targets, seed: int) -> list[Fold]:
+    return _leave_out(np.unique(examples.participants, return_inverse=True)[1])
+
+
+def _shuffled(examples: Examples, y: Targets, seed: int) -> list[Fold]:
+    trials = examples.trials
+    dealt = np.concatenate(_shuffled_by_class(trials, y, np.random.default_rng(seed)))
+    return _leave_out((np.argsort(dealt) % N_FOLDS)[trials])
+
+
+def _seventy_thirty(examples: Examples, y: Targets, seed: int) -> list[Fold]:
+    trials, random, folds = examples.trials, np.random.default_rng(seed), []
+    for _ in range(_REPEATS):
+        classes = _shuffled_by_class(trials, y, random)
+        held = np.concatenate([each[: max(1, round(_TEST_SHARE * len(each)))] for each in classes])
+        tested = np.isin(trials, held)
+        folds.append(Fold(np.flatnonzero(~tested), np.flatnonzero(tested)))
+    return folds
+
+
+def _shuffled_by_class(trials: Targets, y: Targets, random: np.random.Generator) -> list[Targets]:
+    class_of_trial = y[np.unique(trials, return_index=True)[1]]
+    return [random.permutation(np.flatnonzero(class_of_trial == each)) for each in np.unique(y)]
+
+
+def _leave_out(groups: Targets) -> list[Fold]:
+    masks = (groups == group for group in np.unique(groups))
+    return [Fold(np.flatnonzero(~mask), np.flatnonzero(mask)) for mask in masks]
+
+
+SPLITS: dict[str, Callable[[Examples, Targets, int], list[Fold]]] = {
+    "blocks": _blocks,
+    "run": _run,
+    "participant": _participant,
+    "shuffled": _shuffled,
+    "shuffled-70-30": _seventy_thirty,
+}
+DESCRIPTIONS = {
+    "blocks": "five contiguous folds within each participant",
+    "run": "leaving out one recording at a time",
+    "participant": "leaving out one participant at a time",
+    "shuffled": "five shuffled folds",
+    "shuffled-70-30": "30 random 70/30 splits",
+}
+
+
+def require_known(split: str) -> None:
+    if split not in SPLITS:
+        raise UsageError(f'There is no split "{split}". Choose one of: {listing(SPLITS)}.')
+
+
+def flaw(split: str, examples: Examples, y: Targets, seed: int = 0) -> str | None:
+    """Why these examples cannot be split this way, if they cannot."""
+    classes = examples.classes
+    for fold in SPLITS[split](examples, y, seed):
+        if not len(fold.train):
+            return "leaves nothing to train on"
+        if absent := sorted(set(range(len(classes))) - set(y[fold.train].tolist())):
+            return f"leaves {listing(classes[at] for at in absent)} out of training"
+    return None
+
+
+def require_usable(split: str, examples: Examples, y: Targets, seed: int = 0) -> None:
+    require_known(split)
+    if cause := flaw(split, examples, y, seed):
+        others = [other for other in SPLITS if not flaw(other, examples, y, seed)]
+        remedy = (
+            f"Use --split {others[0]}."
+            if others
+            else "No other split works either. Add recordings, or drop rare labels with --labels."
+        )
+        raise DataError(f'The split "{split}" ({DESCRIPTIONS[split]}) {cause}. {remedy}')
