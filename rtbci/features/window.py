@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
+from functools import cache
 from importlib import import_module
 from typing import Literal
 
@@ -56,6 +57,7 @@ def checked_signal(signal: ArrayLike, sfreq: float, name: str) -> Array:
     return array
 
 
+@cache
 def _engine(name: str) -> Callable[[Array, float], Array]:
     if name not in _ENGINES:
         raise UsageError(f'There is no engine "{name}". Choose one of: {listing(_ENGINES)}.')

@@ -65,3 +65,11 @@ def test_no_kind_of_array_is_compiled_for_again():
     for kind in read_only, np.asfortranarray(window), window.astype(np.float32), window.tolist():
         np.testing.assert_array_equal(rtbci.window_features(kind, 256), expected)
     assert len(all_features.signatures) == 1
+
+
+def test_the_tolerance_is_numpys_to_the_last_bit():
+    for length in *range(64, 300), 499, 500, 1000, 1025, 8200:
+        window = 4200 + noise(3, length, seed=length)
+        features = rtbci.window_features(window, 256)
+        np.testing.assert_array_equal(features[:, 0], [x.mean() for x in window])
+        np.testing.assert_array_equal(features[:, 12], [x.std() for x in window])

@@ -1,10 +1,8 @@
-"""Extremes, sums, energies and moments. `x` is an array of lanes: a window of eight channels."""
+"""Extremes, sums and energies. `x` is an array of lanes: a window of eight channels."""
 
 from rtbci.core.stream import Array
 from rtbci.features.jit import compiled
-from rtbci.features.kernel.lanes import Lanes, filled, greater, lesser, load, sqrt
-
-_EPSILON = 2.0**-52
+from rtbci.features.kernel.lanes import Lanes, filled, greater, lesser, load
 
 
 @compiled
@@ -43,18 +41,3 @@ def simpson(x: Array) -> Lanes:
     if n % 2:
         return total / 3
     return total / 3 + (5 * load(x, n - 1) + 8 * load(x, n - 2) - load(x, n - 3)) / 12
-
-
-@compiled
-def shape(x: Array, mean: Lanes, variance: Lanes) -> tuple[Lanes, Lanes]:
-    """Skewness and excess kurtosis. Both are 0 where the variance is only rounding."""
-    third = fourth = filled(0.0)
-    for i in range(len(x)):
-        centred = load(x, i) - mean
-        square = centred * centred
-        third += square * centred
-        fourth += square * square
-    varies = variance > (_EPSILON * mean) * (_EPSILON * mean)
-    skewness = third / len(x) / (variance * sqrt(variance))
-    kurtosis = fourth / len(x) / (variance * variance) - 3
-    return varies * skewness, varies * kurtosis

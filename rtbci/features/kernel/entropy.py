@@ -3,14 +3,10 @@
 import math
 import sys
 
-import numpy as np
-from numpy.typing import NDArray
-
 from rtbci.core.stream import Array
 from rtbci.features.jit import compiled
 from rtbci.features.kernel.lanes import Lanes, filled, greater, load, log, sign, sqrt
 
-Spectra = NDArray[np.complex128]
 Column = tuple[Lanes, Lanes, Lanes]
 
 _TINY = sys.float_info.min  # Stands in for 0 in a divisor or a logarithm.
@@ -23,17 +19,13 @@ def _surprise(share: Lanes) -> Lanes:
 
 
 @compiled
-def spectral_entropy(spectrum: Spectra, n: int) -> float:
-    """Of one channel, from the real Fourier transform of its n tapered samples."""
-    total = weighted = 0.0
-    for k in range(len(spectrum)):
-        power = spectrum[k].real * spectrum[k].real + spectrum[k].imag * spectrum[k].imag
-        if k > 0 and 2 * k < n:
-            power *= 2  # For its twin at the negative frequency.
-        if power > 0:
-            total += power
-            weighted += power * math.log(power)
-    return (math.log(total) - weighted / total) / math.log(len(spectrum))
+def spectral_entropy(powers: Array) -> Lanes:
+    total = entropy = filled(0.0)
+    for k in range(len(powers)):
+        total += load(powers, k)
+    for k in range(len(powers)):
+        entropy += _surprise(load(powers, k) / total)
+    return entropy / math.log(len(powers))
 
 
 @compiled

@@ -22,11 +22,12 @@ _TEMPLATES_IN_A_SET = CAPACITY - 2  # The last of them needs two more positions.
 
 
 class Room(NamedTuple):
-    """What `regularity` works in. `sets` has n + 1 rows, and the others n + WIDTH values."""
+    """What `regularity` works in. `sets` has n + 1 rows or more, the others n + WIDTH values."""
 
     sets: Array
     ranked: Array
     bounds: Array
+    order: Indices
     first: Indices
     beyond: Indices
     twos: Indices
@@ -35,33 +36,35 @@ class Room(NamedTuple):
 
 @compiled
 def regularity(
-    x: Array, order: Indices, radius: float, logs: Array, room: Room
+    values: Array, positions: Array, lane: int, radius: float, logs: Array, room: Room
 ) -> tuple[float, float]:
-    """`order` sorts `x`, and `logs[k]` is the logarithm of k.
+    """Of one lane of the sorted `values`, which came from `positions`. `logs[k]` is ln k.
 
     Approximate entropy compares with `<=` and sample entropy with `<`, so a distance that equals
     the radius calls for a second count.
     """
-    n = len(x)
-    on_edge = _find_neighbours(x, order, radius, room)
-    approximate, twos, threes = _count_matches(order, logs, room)
+    n, ranked, order = len(values), room.ranked, room.order
+    for rank in range(n):
+        ranked[rank], order[rank] = values[rank, lane], int(positions[rank, lane])
+    store(ranked, n, filled(ranked[n - 1]))
+    on_edge = _find_neighbours(n, radius, room)
+    approximate, twos, threes = _count_matches(n, logs, room)
     if on_edge and radius > 0:
-        _find_neighbours(x, order, np.nextafter(radius, 0.0), room)
-        _, twos, threes = _count_matches(order, logs, room)
+        _find_neighbours(n, np.nextafter(radius, 0.0), room)
+        _, twos, threes = _count_matches(n, logs, room)
     if threes == 0 or radius == 0:
         return math.log((n - 2) * (n - 3) / 2), approximate
     return -math.log(threes / twos), approximate
 
 
 @compiled
-def _find_neighbours(x: Array, order: Indices, radius: float, room: Room) -> bool:
+def _find_neighbours(n: int, radius: float, room: Room) -> bool:
     """The ranks within `radius` of sample i become `first[i]` up to `beyond[i]`.
 
     Eight ranks are placed at a time, which spares most branches. Says if a distance is `radius`.
     """
-    n, ranked, bounds, first, beyond = len(x), room.ranked, room.bounds, room.first, room.beyond
-    for rank in range(n + WIDTH):
-        ranked[rank] = x[np.uintp(order[min(rank, n - 1)])]
+    ranked, order, bounds = room.ranked, room.order, room.bounds
+    first, beyond = room.first, room.beyond
     low, high, on_edge = 0, 0, False
     for start in range(0, n, WIDTH):
         values, greatest = load(ranked, start), ranked[start + WIDTH - 1]
@@ -83,9 +86,9 @@ def _find_neighbours(x: Array, order: Indices, radius: float, room: Room) -> boo
 
 
 @compiled
-def _count_matches(order: Indices, logs: Array, room: Room) -> tuple[float, int, int]:
+def _count_matches(n: int, logs: Array, room: Room) -> tuple[float, int, int]:
     """Approximate entropy, and sample entropy's matching pairs of length two and three."""
-    n, sets, first, beyond = len(order), room.sets, room.first, room.beyond
+    order, sets, first, beyond = room.order, room.sets, room.first, room.beyond
     twos, threes = room.twos, room.threes
     for i in range(n):
         twos[i] = threes[i] = 0
