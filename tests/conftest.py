@@ -13,6 +13,7 @@ from hypothesis import settings
 from rtbci.cli.main import main
 from rtbci.sources.lsl_library import settings_for
 from tests import senders
+from tests.support import lacking
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -28,6 +29,9 @@ def pytest_configure(config):
     path = Path(folder.name, "lsl_api.cfg")
     path.write_text(settings_for().replace("[lab]", f"[lab]\nSessionID = {uuid.uuid4().hex}"))
     os.environ["LSLAPICFG"] = str(path)
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        os.environ.pop(name, None)
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
 
@@ -36,13 +40,14 @@ def pytest_configure(config):
 def data():
     """The folder of real recordings."""
     if not (SHARED / "data").is_dir():
-        reason = "needs the real recordings in ../shared/data, which are not in the repository"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        lacking("the real recordings in ../shared/data, which are not in the repository")
     return SHARED / "data"
 
 
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
+    """A command in this process uses the terminal. The tests of the windows open their own."""
+    monkeypatch.setattr("rtbci.cli.display.display_problem", lambda: "There is no display.")
     monkeypatch.chdir(tmp_path)
     yield
     senders.close_all()

@@ -1,9 +1,12 @@
 """Short ways to make what many tests need."""
 
+import os
+import shutil
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import rtbci
 from rtbci.core.channels import EPOC_VENDOR_ORDER
@@ -17,6 +20,16 @@ from rtbci.paradigm.schema import load_paradigm
 from rtbci.session.plan import Plan
 from rtbci.session.runner import Session
 from rtbci.sources.registry import open_source
+
+
+def lacking(what):
+    """Skip a test that this machine cannot run. CI must be able to run every one."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def require_program(name):
+    if not shutil.which(name):
+        lacking(f"the program {name}")
 
 
 def plan(out="session", paradigm="yes-no", source="sim:epoc", **options):

@@ -22,6 +22,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Calibrate, train and decode live, with a simulated participant."""
+    from rtbci.cli.display import has_window
     from rtbci.cli.terminal import report_session, run_in_terminal
     from rtbci.core.files import require_free
     from rtbci.session.demo import Demo
@@ -36,12 +37,18 @@ def command(
     require_free(out, folder=True)
     demo = Demo(out, source, speed, new_seed() if seed is None else seed)
     say("The participant is simulated. This shows the software, not what real EEG allows.")
+    if not headless and has_window():
+        from rtbci.gui.app import demo_in_window
+
+        report_session(demo_in_window(demo), as_json)
+        return
     say("Step 1 of 3: recording a calibration.")
     result = run_in_terminal(demo.calibration())
     if result.ended == "finished":
         say("Step 2 of 3: training.")
         with progress_bars() as progress:
             model = demo.train(result.recording, progress)
+        say(model.origin["verdict"])
         say("Step 3 of 3: decoding new trials live.")
         result = run_in_terminal(demo.feedback(model))
     report_session(result, as_json)

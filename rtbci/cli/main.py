@@ -5,20 +5,32 @@ from typing import Annotated
 
 import typer
 
-from rtbci.cli import demo, download, export, info, predict, replay, run, streams, train
+from rtbci.cli import (
+    demo,
+    download,
+    export,
+    info,
+    monitor,
+    predict,
+    replay,
+    run,
+    streams,
+    train,
+    voice,
+)
 from rtbci.cli.output import say
 from rtbci.core.errors import RtbciError
 from rtbci.core.version import __version__
 
 app = typer.Typer(
-    help="Record, train and decode imagined speech from live EEG.",
+    help="Record, train and decode imagined speech from live EEG. `rtbci` alone opens the app.",
     epilog="Example: rtbci demo",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (demo, run, replay, train, predict, info, export, streams, download):
+for module in (demo, run, replay, train, predict, info, export, streams, monitor, voice, download):
     app.command(module.__name__.rpartition(".")[2], epilog=f"Example: {module.EXAMPLE}")(
         module.command
     )
@@ -36,7 +48,16 @@ def _before(
         print(f"rtbci {__version__}")
         raise typer.Exit
     if context.invoked_subcommand is None:
-        print(context.get_help())
+        from rtbci.gui.probe import display_problem
+
+        if problem := display_problem():
+            raise RtbciError(
+                f"{problem} All that the app does also works in the terminal: start with "
+                "`rtbci demo`, and see `rtbci --help`."
+            )
+        from rtbci.gui.app import open_app
+
+        open_app()
 
 
 def main(arguments: list[str] | None = None) -> None:

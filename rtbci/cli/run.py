@@ -1,37 +1,50 @@
 """`rtbci run`."""
 
-import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from rtbci.cli import options
+from rtbci.core.errors import UsageError
 
 EXAMPLE = "rtbci run yes-no --source lsl --subject P01"
 
 
 def command(
     paradigm: Annotated[
-        str, Argument(metavar="PARADIGM", help="A built-in name, a TOML file, or `follow`.")
-    ],
-    source: options.Source,
-    subject: Annotated[
-        str, Option(metavar="ID", help="The participant's code. Never a name.")
-    ] = "P01",
+        str | None, Argument(metavar="PARADIGM", help="A built-in name, a TOML file, or `follow`.")
+    ] = None,
+    source: options.OptionalSource = None,
+    subject: options.Subject = None,
     model: Annotated[Path | None, Option(metavar="FILE", help="Decode with this model.")] = None,
     out: options.SessionFolder = None,
+    resume: Annotated[
+        Path | None, Option(metavar="DIR", help="Go on with this interrupted session.")
+    ] = None,
     trials: Annotated[
         int | None, Option(min=1, max=100_000, metavar="N", help="Run the first N trials.")
     ] = None,
-    seconds: Annotated[
-        float | None,
-        Option(metavar="S", callback=options.positive, help="End after S seconds of signal."),
-    ] = None,
+    practice: Annotated[
+        int, Option(min=0, max=1000, metavar="N", help="Begin with N trials that never count.")
+    ] = 0,
+    dwell: Annotated[
+        float, Option(min=0, max=60, metavar="S", help="For `free`: how long a class must hold.")
+    ] = 1.0,
+    seconds: options.Seconds = None,
     seed: options.Seed = None,
     speed: options.Speed = 1.0,
     headless: options.Headless = False,
+    screen: Annotated[
+        int | None, Option(min=0, metavar="N", help="The participant's monitor; 0 is a window.")
+    ] = None,
+    photodiode: Annotated[
+        bool, Option("--photodiode", help="Flash a corner of the screen at each cue.")
+    ] = False,
     mute: Annotated[bool, Option("--mute", help="Use neither speaker nor microphone.")] = False,
+    speaker: options.Speaker = None,
+    microphone: options.Microphone = None,
     mains: options.Mains = None,
     reference: Annotated[
         str | None, Option(metavar="NAME", help="The reference electrode, to store.")
@@ -42,15 +55,13 @@ def command(
     profile: options.Profile = None,
     channels: options.Channels = None,
     unit: options.Unit = None,
-    sfreq: Annotated[
-        float | None, Option(metavar="HZ", help="The true rate, where the source's is wrong.")
-    ] = None,
+    sfreq: options.TrueRate = None,
     latency: Annotated[
         float | None, Option(metavar="S", help="How long the device lags its own stamps.")
     ] = None,
     also: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Record this LSL stream too. May be repeated."),
+        Option(metavar="NAME", help="Record this LSL stream too; may be repeated."),
     ] = None,
     publish: Annotated[
         bool, Option("--publish", help="Send cues and decisions over LSL, open to the network.")
@@ -68,35 +79,59 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Record a session, and with a model decode it live."""
+    from rtbci.cli.display import has_window
     from rtbci.cli.terminal import report_session, run_in_terminal
     from rtbci.decoding.model_file import load_model
     from rtbci.paradigm.schema import load_paradigm
     from rtbci.session.plan import Plan, new_folder, new_seed
+    from rtbci.session.resume import plan_to_resume
     from rtbci.sources.lsl_library import set_reach
     from rtbci.sources.profile import load_profile
 
     set_reach(lsl_peer or (), lsl_network)
-    chosen = load_paradigm(paradigm)
-    plan = Plan(
-        chosen,
-        source,
-        out or new_folder(subject, chosen.name),
-        subject=subject,
+    device = {"channels": options.names(channels), "unit": unit, "sfreq": sfreq, "latency": latency}
+    if resume:
+        own = (paradigm, subject, out, trials, seed, mains, reference, profile, *device.values())
+        if any(value not in (None, ()) for value in own):
+            raise UsageError(
+                "A resumed session keeps its paradigm, participant, folder, order and device "
+                "settings. Leave those out: rtbci run --resume DIR [--source SOURCE] [--model FILE]"
+            )
+        plan = plan_to_resume(resume)
+    elif paradigm and source:
+        chosen, subject = load_paradigm(paradigm), subject or options.DEFAULT_SUBJECT
+        plan = Plan(
+            chosen,
+            source,
+            out or new_folder(subject, chosen.name),
+            subject=subject,
+            trials=trials,
+            seed=new_seed() if seed is None else seed,
+            mains=mains,
+            reference=reference,
+            profile=load_profile(profile, **device),
+        )
+    else:
+        raise UsageError(f"Give a paradigm and --source, as in: {EXAMPLE}")
+    plan = replace(
+        plan,
+        source=source or plan.source,
         model=load_model(model) if model else None,
-        trials=trials,
+        practice=practice,
+        dwell=dwell,
         seconds=seconds,
-        seed=new_seed() if seed is None else seed,
         speed=speed,
-        attended=not headless and sys.stdin is not None and sys.stdin.isatty(),
         mute=mute or speed != 1,
-        mains=mains,
-        reference=reference,
-        markers=markers,
-        profile=load_profile(
-            profile, channels=options.names(channels), unit=unit, sfreq=sfreq, latency=latency
-        ),
-        also=tuple(also or ()),
+        speaker=speaker,
+        microphone=microphone,
+        markers=markers or plan.markers,
+        also=tuple(also or plan.also),
         publish=publish,
         timeout=timeout,
     )
-    report_session(run_in_terminal(plan), as_json)
+    if not headless and has_window():
+        from rtbci.gui.app import run_in_window
+
+        report_session(run_in_window(plan, screen, photodiode), as_json)
+    else:
+        report_session(run_in_terminal(plan, ask=not headless), as_json)

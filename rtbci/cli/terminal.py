@@ -1,22 +1,27 @@
 """A session in the terminal: its cues and decisions as they come, and its summary."""
 
-import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
+from dataclasses import replace
 
 from rtbci.cli.output import report, say, warn
 from rtbci.core.errors import Notice
-from rtbci.core.files import require_free
+from rtbci.core.interrupts import on_interrupt
 from rtbci.decoding.model import Decision
-from rtbci.session.events import Cue, SessionEvent, Waiting
+from rtbci.session.events import Cue, Flagged, SessionEvent, Waiting
 from rtbci.session.plan import Plan
-from rtbci.session.runner import Result, Session
+from rtbci.session.runner import Result, Session, require_place
 from rtbci.session.signal_check import Checked
 from rtbci.sources.registry import open_source
 
-_INSTRUCTIONS = {"rest": "rest", "prepare": "get ready", "imagined": "imagine it"}
+_INSTRUCTIONS = {
+    "rest": "rest",
+    "stimulus": "prompt",
+    "prepare": "get ready",
+    "imagined": "imagine",
+    "speaking": "say",
+}
 _WAITING = {
     "break": "Break. Press Enter to go on.",
     "stall": "No signal is coming. Waiting for it; Ctrl-C ends the session.",
@@ -24,11 +29,13 @@ _WAITING = {
 }
 
 
-def run_in_terminal(plan: Plan) -> Result:
-    require_free(plan.out, folder=True, beside=plan.beside)
+def run_in_terminal(plan: Plan, *, ask: bool = False) -> Result:
+    """With `ask`, and someone at the keyboard, a break waits for Enter."""
+    plan = replace(plan, attended=ask and sys.stdin is not None and sys.stdin.isatty())
+    require_place(plan)
     with closing(open_source(plan.source, plan.source_options)) as source:
         asked = threading.Event()
-        with _on_interrupt(asked.set):
+        with on_interrupt(asked.set):
             session = Session(plan, source)
             info, display = source.info, _Display(session)
             say(f'Recording "{info.name}" ({len(info.eeg_rows)} EEG channels, {info.sfreq:g} Hz).')
@@ -36,45 +43,21 @@ def run_in_terminal(plan: Plan) -> Result:
                 while (event := session.feed.take(0.05)) or session.running:
                     if asked.is_set():
                         asked.clear()
-                        session.acquisition.stop()
+                        session.acquisition.ask("stop")
                         say("Stopping, and completing the session's folder.")
                     if event:
                         display.show(event)
             finally:
-                session.acquisition.stop()
+                session.acquisition.ask("stop")  # In case the display broke.
                 result = session.result()
     warn(warning for warning in result.warnings if warning not in display.warned)
     return result
 
 
 def report_session(result: Result, as_json: bool) -> None:
-    recording, score = result.recording, result.outcomes.score
-    valid = sum(recording.problem(trial) is None for trial in recording.trials)
-    lines = [
-        f"Saved {result.folder}: {recording.n_samples} samples, {len(recording.gaps)} gap(s), "
-        f"{len(recording.trials)} trial(s), of which {valid} valid.",
-        *([f"{'Simulated participant: ' * recording.info.simulated}{score}"] if score else []),
-    ]
-    report(as_json, result.as_json(), lines)
+    report(as_json, result.as_json(), [str(result)])
     if result.failure:
         raise result.failure
-
-
-@contextmanager
-def _on_interrupt(handle: Callable[[], None]) -> Iterator[None]:
-    """Ctrl-C, a polite kill and a closed terminal all end the session in good order."""
-    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    if threading.current_thread() is not threading.main_thread():
-        numbers = []
-    elif hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
-        numbers.remove(signal.SIGHUP)  # Started with nohup.
-    before = {number: signal.signal(number, lambda *_: handle()) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 class _Display:
@@ -91,12 +74,16 @@ class _Display:
             case Decision(final=False):
                 say(f"{'' if self._line_open else '    so far:'} {event.predicted or '?'}", end="")
                 self._line_open = True
+            case Decision() if self._plan.paradigm.free:
+                self._line(f"Selected: {event.predicted}")
             case Decision():
                 self._line(f"    decision on {event.trial + 1}: {self._verdict(event)}")
             case Waiting():
                 self._line(_WAITING[event.reason])
                 if event.reason == "break":
                     threading.Thread(target=self._await_enter, daemon=True).start()
+            case Flagged():
+                self._line(f"    trial {event.trial + 1} is set aside ({event.reason})")
             case Checked():
                 self._line(str(event))
             case Notice():
@@ -111,20 +98,21 @@ class _Display:
         paradigm = self._plan.paradigm
         if paradigm.follow:
             return f"{phase}: {label}"
-        if phase == "speaking":
-            return f"say: {paradigm.text_for(label)}"
-        if phase == "imagined" and "stimulus" not in paradigm.phase_seconds:
-            return f"imagine: {paradigm.text_for(label)}"
-        return _INSTRUCTIONS.get(phase) or f"prompt: {paradigm.text_for(label)}"
+        # The terminal always shows a prompt, even one that a window would only play.
+        shown = paradigm.shows_prompt(phase, heard=False)
+        return _INSTRUCTIONS[phase] + (f": {paradigm.text_for(label)}" if shown else "")
 
     def _verdict(self, decision: Decision) -> str:
         if decision.predicted is None:
             return f"none ({decision.reason})"
-        target = self._plan.model and self._plan.model.class_of.get(decision.prompt)
+        model = self._plan.model
+        if model is None or len(model.phases) > 1:
+            return decision.predicted
+        target = model.class_of.get(decision.prompt)
         judged = "not scored" if target not in decision.scores else f"wrong; it was {target}"
         judged = "right" if target == decision.predicted else judged
         return f"{decision.predicted} (score {decision.scores[decision.predicted]:.2f}), {judged}"
 
     def _await_enter(self) -> None:
         sys.stdin.readline()
-        self._session.acquisition.resume()
+        self._session.acquisition.ask("resume")

@@ -4,6 +4,7 @@ import os
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 from rtbci.core.errors import StorageError
@@ -16,6 +17,12 @@ def require_free(path: Path, *, folder: bool = False, beside: Collection[str] = 
         raise StorageError(
             f'"{path}" already exists, and rtbci never overwrites. Give --out a new name.'
         )
+
+
+def unused(path: Path) -> Path:
+    """This path or, if it is taken, the first like it that is not."""
+    names = (path.name if n == 1 else f"{path.stem}_{n}{path.suffix}" for n in count(1))
+    return next(new for new in map(path.with_name, names) if not os.path.lexists(new))
 
 
 @contextmanager

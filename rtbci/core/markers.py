@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from typing import Protocol
 
 from rtbci.core.errors import UsageError, listing
 
@@ -48,6 +48,12 @@ class Span:
         return self.stop - self.start
 
 
+class WavFile(Protocol):
+    """A path will do."""
+
+    def read_bytes(self) -> bytes: ...
+
+
 @dataclass
 class Trial:
     """One prompt and its phases. `flag` is the reason why the session set it aside."""
@@ -56,7 +62,7 @@ class Trial:
     label: str
     phases: dict[str, Span] = field(default_factory=dict)
     flag: str | None = None
-    audio: Path | None = None
+    audio: WavFile | None = field(default=None, compare=False)
 
     def takes(self, phase: str, label: str) -> bool:
         """Whether this goes on the trial. A phase that repeats, or another label, starts one."""

@@ -73,7 +73,8 @@ class Timeline:
         context = np.concatenate([self._recent, stamps])
         n_old, breaks, since = len(self._recent), [], 0
         steps = np.diff(context)
-        odd = (steps > min(3.5 * self._period, JITTER_SECONDS)) | (steps < -_STEP_BACK_SECONDS)
+        longest = np.clip(JITTER_SECONDS, 1.5 * self._period, 3.5 * self._period)
+        odd = (steps > longest) | (steps < -_STEP_BACK_SECONDS)
         for at in (np.flatnonzero(odd) + 1).tolist():
             if at >= n_old and self._is_gap(context[max(since, at - _CONTEXT) : at + 1]):
                 since = at

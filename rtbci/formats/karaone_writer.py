@@ -1,6 +1,5 @@
 """Writing one participant's folder in the KaraOne layout."""
 
-import shutil
 import wave
 from pathlib import Path
 
@@ -93,7 +92,7 @@ def _first_and_last(trial: Trial, phase: str) -> tuple[int, int]:
 def _write_audio(trials: list[Trial], folder: Path, placeholders: bool) -> list[Notice]:
     for number, trial in enumerate(trials):
         if trial.audio:
-            shutil.copyfile(trial.audio, folder / f"{number}.wav")
+            (folder / f"{number}.wav").write_bytes(trial.audio.read_bytes())
         elif placeholders:
             with wave.open(str(folder / f"{number}.wav"), "wb") as file:
                 file.setparams((1, 2, _AUDIO_RATE, 0, "NONE", ""))

@@ -128,7 +128,8 @@ class Recording:
         """The planned length of a phase, or else its shortest in these trials that is whole."""
         if phase in self.design.phase_seconds:
             return round(self.design.phase_seconds[phase] * self.sfreq)
-        spans = [trial.phases[phase] for trial in trials if phase in trial.phases]
+        kept = [trial for trial in trials if not trial.flag] or trials
+        spans = [trial.phases[phase] for trial in kept if phase in trial.phases]
         whole = [span for span in spans if len(span) and not self.fault(span, len(span))]
         # One that runs to the very end may have been cut off there.
         uncut = [span for span in whole if span.stop < self.n_samples]

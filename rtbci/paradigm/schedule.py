@@ -49,6 +49,12 @@ def trial_steps(paradigm: Paradigm, label: str, feedback: bool) -> list[Step]:
     return [*steps, Step(END, paradigm.pause_seconds)] if paradigm.pause_seconds else steps
 
 
+def session_seconds(paradigm: Paradigm, n_trials: int, feedback: bool) -> float:
+    """Without breaks."""
+    trial = sum(step.seconds for step in trial_steps(paradigm, "", feedback))
+    return n_trials * trial + 2 * MARGIN_SECONDS
+
+
 def break_follows(paradigm: Paradigm, trials_done: int) -> bool:
     every = paradigm.break_every
     return trials_done in paradigm.breaks_after or (every is not None and trials_done % every == 0)

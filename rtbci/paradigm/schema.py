@@ -10,6 +10,7 @@ from pydantic import Field, StrictBool, StrictInt, field_validator, model_valida
 from rtbci.core.errors import UsageError, listing
 from rtbci.core.markers import phase_named
 from rtbci.core.settings import Settings, built_in, load_settings
+from rtbci.core.text import file_name
 
 MOST_TRIALS = 100_000
 Seconds = Annotated[float, Field(ge=0, le=3600, strict=True)]
@@ -19,10 +20,13 @@ Task = dict[str, tuple[str, ...] | Literal["others"]]
 
 
 class Prompt(Settings):
-    """`label` is stored, and `text` is shown in its place if it is given."""
+    """`label` is stored, and `text` is shown in its place if it is given. A `silent` one
+    has no sound.
+    """
 
     label: str
     text: str | None = None
+    silent: StrictBool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -38,8 +42,13 @@ class Prompt(Settings):
 
 
 class Phase(Settings):
+    """`text` shows the prompt. With a `beat`, in seconds, the sound repeats and the cue pulses."""
+
     name: str
     seconds: Annotated[Seconds, Field(ge=0.1)]
+    text: StrictBool | None = None
+    sound: Literal["none", "prompt", "beep"] = "none"
+    beat: Annotated[Seconds, Field(ge=0.2)] | None = None
 
     @field_validator("name")
     @classmethod
@@ -53,7 +62,11 @@ class Paradigm(Settings):
     name: str
     description: str = ""
     layout: Literal["karaone", "feis"] = "feis"
+    instructions: str = "Sit still. When the ring appears, imagine saying the prompt."
+    feedback: Literal["none", "trial", "bars"] = "trial"
+    sounds: str | None = None
     follow: StrictBool = False
+    free: StrictBool = False
     prompts: tuple[Prompt, ...] = ()
     repeats: Count = 1
     phases: tuple[Phase, ...] = ()
@@ -70,11 +83,42 @@ class Paradigm(Settings):
     def phase_seconds(self) -> dict[str, float]:
         return {phase.name: phase.seconds for phase in self.phases}
 
+    @property
+    def prompt_seconds(self) -> float | None:
+        """The time that a spoken prompt must fit in, if any is played."""
+        spoken = (p.beat or p.seconds for p in self.phases if p.sound == "prompt")
+        return min(spoken, default=None)
+
+    @property
+    def sound_names(self) -> dict[str, str]:
+        """Each label's file name, without its ending. Ones that would clash get their position."""
+        names = {prompt.label: file_name(prompt.label) for prompt in self.prompts}
+        counts = Counter(name.casefold() for name in names.values())
+        return {
+            p.label: names[p.label] + (f"-{n}" if counts[names[p.label].casefold()] > 1 else "")
+            for n, p in enumerate(self.prompts, start=1)
+            if not p.silent
+        }
+
+    def phase(self, name: str | None) -> Phase | None:
+        return next((phase for phase in self.phases if phase.name == name), None)
+
+    def shows_prompt(self, name: str | None, *, heard: bool) -> bool:
+        """Whether this phase has the prompt on the screen. One that cannot be heard is shown."""
+        if (phase := self.phase(name)) is None:
+            return self.follow and name == "stimulus"
+        if phase.sound == "prompt" and not heard:
+            return True
+        usual = ("stimulus" if self.phase("stimulus") else "imagined", "speaking")
+        return name in usual if phase.text is None else phase.text
+
     def text_for(self, label: str) -> str:
         return next((p.text for p in self.prompts if p.label == label and p.text), label)
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
+        if self.free and not self.follow:
+            raise ValueError("free = true needs follow = true, since it gives no cues")
         if self.follow:
             if self.prompts or self.phases:
                 raise ValueError("with follow = true the source gives the prompts and phases")
@@ -115,7 +159,17 @@ class Paradigm(Settings):
 
 def load_paradigm(name: str | Path) -> Paradigm:
     """A built-in paradigm by name, or a TOML file."""
-    return load_settings(Paradigm, name, "paradigms")
+    paradigm = load_settings(Paradigm, name, "paradigms")
+    if paradigm.sounds and str(name) not in built_in("paradigms"):
+        beside = Path(name).parent / paradigm.sounds
+        if beside.is_dir() or paradigm.sounds not in shipped_sounds():
+            return paradigm.model_copy(update={"sounds": str(beside.resolve())})
+    return paradigm
+
+
+def shipped_sounds() -> dict[str, Path]:
+    home = built_in("paradigms")["follow"].parent / "sounds"
+    return {folder.name: folder for folder in home.glob("*")}
 
 
 def find_task(name: str, labels: set[str], own: dict[str, dict[str, str]]) -> dict[str, str]:

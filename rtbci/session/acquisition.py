@@ -1,80 +1,92 @@
 """The loop that reads the source, records it, gives the cues and feeds the decoder."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, Literal
 
 from rtbci.core.clock import Clock
 from rtbci.core.errors import Notice, StreamError, listing
-from rtbci.core.markers import END, Marker
-from rtbci.formats.session import FORMAT_VERSION, XDF_NAME
+from rtbci.core.markers import END
+from rtbci.decoding.free_running import FreeRunner
+from rtbci.decoding.live import LiveDecoder
+from rtbci.formats.session import part_name
+from rtbci.formats.session_part import FORMAT_VERSION
 from rtbci.session.conductor import Conductor, Stage
 from rtbci.session.cue_log import CueLog
 from rtbci.session.decoder import DecoderThread, Delivery
-from rtbci.session.events import Cue, Feed, Waiting
+from rtbci.session.events import Cue, Feed, Flagged, Waiting
 from rtbci.session.follower import Follower
-from rtbci.session.links import ExtraStream, Publisher
 from rtbci.session.plan import Plan
+from rtbci.session.presenter import Presenter
 from rtbci.session.recorder import Recorder
+from rtbci.session.rig import Rig
 from rtbci.session.sample_log import SampleLog
 from rtbci.session.signal_check import Checked, SignalCheck
 from rtbci.session.watchdog import Watchdog
-from rtbci.sources.base import Batch, Source
+from rtbci.sources.base import Batch
+
+Action = Literal["pause", "resume", "stop", "redo", "reject", "note"]
 
 _MOST_INTERPOLATED_SECONDS = 0.1  # In one trial.
 
 
 class Acquisition:
-    """`run` belongs to one thread. Any other may call `stop` and `resume`."""
+    """`run` belongs to one thread. Any other acts through `ask` and `painted`."""
 
-    def __init__(
-        self, plan: Plan, source: Source, extras: Sequence[ExtraStream], feed: Feed, clock: Clock
-    ) -> None:
-        self.cues: list[dict[str, Any]] = []
+    def __init__(self, plan: Plan, rig: Rig, feed: Feed, clock: Clock) -> None:
         self.checked: Checked | None = None
         self.ended: str | None = None
-        self._plan, self._source, self._feed, self._clock = plan, source, feed, clock
-        self._extras, info = extras, source.info
-        self._publisher = Publisher(source) if plan.publish else None
-        self.recorder = Recorder(plan.out / XDF_NAME, info)
+        self._plan, self._rig, self._feed, self._clock = plan, rig, feed, clock
+        self._source = source = rig.source
+        info = source.info
+        self.recorder = Recorder(plan.out / part_name(plan.part), info)
         self.recorder.note(0.0, "start", format_version=FORMAT_VERSION, design=asdict(plan.design))
         self.samples = SampleLog(self.recorder, info, plan.seconds)
-        self._log = CueLog(
-            self.recorder,
-            plan.model.phase if plan.model else None,
-            self._publisher.cue if self._publisher else None,
-        )
+        publish = rig.publisher.cue if rig.publisher else None
+        self._log = CueLog(self.recorder, plan.model.phases if plan.model else (), publish)
         self._check = SignalCheck(info, plan.profile)
         self._real_time = not source.can_wait or plan.speed == 1
+        on_screen = plan.on_screen and self._real_time
+        self.presenter = Presenter(self._log, feed, source, rig.audio, on_screen)
         self._conductor = self._follower = self.decoder = None
         if plan.paradigm.follow:
             self._follower = Follower(self._log, feed, info, plan.trials, source.uses_triggers)
         else:
-            self._conductor = Conductor(plan, Stage(self._show, self._flag, feed.post))
+            self._conductor = Conductor(plan, Stage(self.presenter.show, self._flag, feed.post))
         if plan.model:
+            free = FreeRunner(plan.model, info, plan.dwell) if plan.paradigm.free else None
             self.decoder = DecoderThread(
-                plan.model, info, feed, self._store_decision, clock, in_step=not self._real_time
+                free or LiveDecoder(plan.model, info),
+                info,
+                feed,
+                self._store_decision,
+                clock,
+                in_step=not self._real_time,
             )
         self._commands: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._stalled = False
         self._interpolated = (0, 0)  # The number of trials, and the count when the last began.
 
-    def stop(self) -> None:
-        self._commands.put(lambda: self._end("stopped"))
+    @property
+    def next_cue(self) -> float:
+        return self._conductor.deadline if self._conductor else math.inf
 
-    def resume(self) -> None:
-        """End a break."""
-        self._commands.put(lambda: self._release("break"))
+    def ask(self, action: Action, *, trial: int | None = None, text: str | None = None) -> None:
+        """An operator's key. It is stored with the time of this call."""
+        at = self._source.instant()
+        self._commands.put(lambda: self._obey(action, at, trial, text))
+
+    def painted(self, cue: Cue) -> None:
+        """The window says that this cue has just reached the screen."""
+        at = self._source.instant()
+        self._commands.put(lambda: self.presenter.painted(cue, at))
 
     def run(self) -> None:
         """Until the session ends. However it ends, the file is closed."""
         try:
-            for extra in self._extras:
-                extra.start(self.recorder)
-            self._source.expect(self._plan.paradigm.labels)
-            self._source.start()
+            self._rig.start(self.recorder)
             watchdog = Watchdog(self._clock)
             while not self.ended:
                 self._turn(watchdog)
@@ -87,14 +99,11 @@ class Acquisition:
             raise self.recorder.failure
 
     def _turn(self, watchdog: Watchdog) -> None:
-        batch = self._source.read(self._conductor.deadline if self._conductor else math.inf)
+        batch = self._source.read(self.next_cue)
         self._take(batch)
-        for extra in self._extras:
-            extra.record(self.recorder, self._source, self._feed)
         watchdog.look(len(batch.chunk or ()) / self._source.info.sfreq)
         self._mind(watchdog)
-        while not self._commands.empty():
-            self._commands.get()()
+        self._catch_up()
         if self.samples.full:
             self._end("time-limit")
         if batch.ended:
@@ -104,7 +113,7 @@ class Acquisition:
         if self.samples.timeline.latest >= self._stop_at - 1.5 / self._source.info.sfreq:
             self._end("finished")
         now = self._source.now()
-        self._report_check(now=bool(self._conductor and now >= self._conductor.deadline))
+        self._report_check(now=now >= self.next_cue)
         if self._conductor and not self.ended:
             self._conductor.tick(now)
             if self._conductor.finished:
@@ -117,6 +126,7 @@ class Acquisition:
     def _take(self, batch: Batch) -> None:
         delivery, timeline = self.samples.add(batch.chunk), self.samples.timeline
         if chunk := delivery.chunk:
+            self._feed.signal.append(chunk)
             self._check.add(chunk)
             self._mind_interpolation()
             if self._conductor and not delivery.first:
@@ -147,7 +157,7 @@ class Acquisition:
             raise StreamError(" ".join(blunder.message for blunder in findings.blunders))
         for notice in (*findings.blunders, *findings.warnings):
             self._feed.post(notice)
-        for extra in self._extras:
+        for extra in self._rig.extras:
             if poor := extra.poor_contacts(self._source.info.eeg_names):
                 message = f"The headset rates the contact of {listing(poor)} below good."
                 self._feed.post(Notice("poor-contact", message))
@@ -186,24 +196,41 @@ class Acquisition:
             else:
                 self._release("stall")
 
+    def _obey(self, action: Action, at: float, trial: int | None, text: str | None) -> None:
+        self.recorder.note(at, "operator", action=action, trial=trial, text=text)
+        if action == "stop":
+            self._end("stopped")
+        elif action == "resume":
+            self._release("break")
+            self._release("pause")
+        elif action == "pause" and self._conductor:
+            self._conductor.hold("pause", self._source.now())
+        elif action in ("redo", "reject") and trial is not None:
+            reason = "redone" if action == "redo" else "rejected"
+            if self._conductor:
+                self._conductor.set_aside(trial, reason, again=action == "redo", always=True)
+            else:
+                self._flag(trial, "rejected")
+
     def _release(self, reason: str) -> None:
         if self._conductor:
             self._conductor.release(reason, self._source.now())
 
-    def _show(self, cue: Cue, planned: float) -> None:
-        marker = Marker(self._source.now(), f"{cue.phase}:{cue.label}" if cue.phase else END)
-        self._feed.post(cue)
-        self._log.add(marker)
-        self._source.cue(marker)
-        self.cues.append({"marker": marker.text, "planned": planned, "actual": marker.time})
-
     def _flag(self, trial: int, reason: str) -> None:
         self._log.flag(trial, reason, self._source.now())
-        self._feed.post(Notice("trial-flagged", f"Trial {trial} was set aside ({reason})."))
+        self._feed.post(Flagged(trial, reason))
+
+    def _catch_up(self) -> None:
+        """Act on what other threads have asked or found."""
+        self._rig.record(self.recorder)
+        while not self._commands.empty():
+            self._commands.get()()
+        while self._conductor and self.presenter.spoiled:
+            self._conductor.set_aside(self.presenter.spoiled.pop(), "not-painted")
 
     def _store_decision(self, at: float, content: dict[str, Any]) -> None:
-        if self._publisher:
-            self._publisher.decision(content)
+        if self._rig.publisher:
+            self._rig.publisher.decision(content)
         self.recorder.decision(at, content)
 
     def _end(self, how: str) -> None:
@@ -211,8 +238,8 @@ class Acquisition:
 
     def _wind_up(self) -> None:
         self._end("failed")
-        for extra in self._extras:
-            extra.record(self.recorder, self._source, self._feed)
+        self._catch_up()
+        self.presenter.give_up()
         if self.samples.n_samples:
             self._log.stop(self.samples.timeline.latest + 1 / self._source.info.sfreq)
         if self.decoder:

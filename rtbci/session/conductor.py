@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from rtbci.core.markers import END, parse_marker
-from rtbci.paradigm.schedule import MARGIN_SECONDS, Step, break_follows, trial_steps
+from rtbci.paradigm.schedule import MARGIN_SECONDS, Step, break_follows, prompt_order, trial_steps
 from rtbci.session.events import Cue, Waiting
 from rtbci.session.plan import Plan
 
@@ -16,9 +16,9 @@ _MOST_ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class Stage:
-    """What a conductor acts through: `cue(cue, planned time)`, `flag(trial, reason)` and `wait`."""
+    """What a conductor acts through: `cue`, `flag(trial, reason)` and `wait`."""
 
-    cue: Callable[[Cue, float], None]
+    cue: Callable[[Cue], None]
     flag: Callable[[int, str], None]
     wait: Callable[[Waiting], None]
 
@@ -27,6 +27,7 @@ class Stage:
 class _Turn:
     label: str
     attempt: int = 1
+    practice: bool = False
     spoiled: bool = False
 
 
@@ -37,14 +38,26 @@ class Conductor:
         self.deadline = math.inf
         self.finished = False
         self._plan, self._stage = plan, stage
-        self._turns = deque(map(_Turn, plan.order))
+        practice = (
+            prompt_order(plan.paradigm, plan.seed + 2**31, plan.practice) if plan.practice else []
+        )
+        self._turns = deque(_Turn(label, practice=True) for label in practice)
+        self._turns.extend(map(_Turn, plan.still_to_run))
         self._begun: list[_Turn] = []
         self._steps: deque[Step] = deque()
         self._holds: list[str] = []
         self._in_trial = self._in_phase = self._closing = False
 
+    @property
+    def seconds_left(self) -> float:
+        """After the running phase, and without breaks."""
+        steps = trial_steps(self._plan.paradigm, "", self._plan.model is not None)
+        to_come = len(self._turns) * sum(step.seconds for step in steps)
+        return sum(step.seconds for step in self._steps) + to_come
+
     def start(self, now: float) -> None:
-        self.deadline = now + MARGIN_SECONDS
+        if not self._holds:
+            self.deadline = now + MARGIN_SECONDS
 
     def tick(self, now: float) -> None:
         if now < self.deadline or self.finished:
@@ -63,17 +76,28 @@ class Conductor:
         else:
             self._begin_trial()
 
-    def spoil(self, reason: str, *, again: bool = True) -> None:
+    def spoil(self, reason: str) -> None:
         """Set the running trial aside, and queue its prompt again."""
         if self._in_trial:
-            self._set_aside(reason, again)
+            self.set_aside(len(self._begun) - 1, reason)
+
+    def set_aside(
+        self, trial: int, reason: str, *, again: bool = True, always: bool = False
+    ) -> None:
+        """Unless `always`, a prompt is given up after a few attempts, so that a session ends."""
+        turn = self._begun[trial]
+        if not turn.spoiled and not turn.practice:
+            turn.spoiled = True
+            self._stage.flag(trial, reason)
+            if again and (always or turn.attempt < _MOST_ATTEMPTS):
+                self._turns.append(_Turn(turn.label, turn.attempt + 1))
 
     def hold(self, reason: str, now: float) -> None:
         """Show no cue until `release`. A running trial is cut off, and is done again."""
-        if reason in self._holds or self._closing:
+        if reason in self._holds or (self._closing and not self._turns):
             return
-        if self._in_phase:  # In the pause after its last phase, a trial is whole.
-            self.spoil(reason)
+        if self._in_phase and self._in_trial:  # In the pause after its last phase, it is whole.
+            self.set_aside(len(self._begun) - 1, reason, always=True)
         self._steps.clear()
         self._in_trial = False
         self._end_phase(now)
@@ -85,26 +109,24 @@ class Conductor:
         if reason in self._holds:
             self._holds.remove(reason)
             self._stage.wait(Waiting(self._holds[-1] if self._holds else None))
-            if not self._holds:  # The filters settle, and the participant gets ready.
-                self.start(now)
-
-    def _set_aside(self, reason: str, again: bool) -> None:
-        turn = self._begun[-1]
-        if not turn.spoiled:
-            turn.spoiled = True
-            self._stage.flag(len(self._begun) - 1, reason)
-            if again and turn.attempt < _MOST_ATTEMPTS:
-                self._turns.append(_Turn(turn.label, turn.attempt + 1))
+            self.start(now)  # The filters settle, and the participant gets ready.
 
     def _break_is_due(self) -> bool:
-        return self._plan.attended and break_follows(self._plan.paradigm, len(self._begun))
+        if self._begun[-1].practice:
+            return self._plan.attended and not self._turns[0].practice
+        before = len(self._plan.order) - len(self._plan.still_to_run)
+        done = before + len(self._begun) - self._plan.practice
+        return self._plan.attended and break_follows(self._plan.paradigm, done)
 
     def _begin_trial(self) -> None:
-        self._begun.append(self._turns.popleft())
+        turn = self._turns.popleft()
+        self._begun.append(turn)
         self._in_trial, self._closing = True, False
         feedback = self._plan.model is not None
-        self._steps.extend(trial_steps(self._plan.paradigm, self._begun[-1].label, feedback))
+        self._steps.extend(trial_steps(self._plan.paradigm, turn.label, feedback))
         self._step()
+        if turn.practice:
+            self._stage.flag(len(self._begun) - 1, "practice")
 
     def _step(self) -> None:
         step = self._steps.popleft()
@@ -123,5 +145,7 @@ class Conductor:
     def _show(self, marker: str, planned: float, seconds: float | None) -> None:
         phase, label = parse_marker(marker) or (None, "")
         self._in_phase = phase is not None
-        total = len(self._begun) + len(self._turns)
-        self._stage.cue(Cue(len(self._begun) - 1, total, phase, label, seconds), planned)
+        trial, total = len(self._begun) - 1, len(self._begun) + len(self._turns)
+        ends = planned + (seconds or 0) + self.seconds_left + MARGIN_SECONDS
+        practice = self._begun[-1].practice
+        self._stage.cue(Cue(trial, total, phase, label, planned, seconds, ends, practice))

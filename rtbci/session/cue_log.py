@@ -13,14 +13,15 @@ class CueLog:
     def __init__(
         self,
         recorder: Recorder,
-        decoded_phase: str | None,
+        decoded_phases: tuple[str, ...],
         publish: Callable[[Marker], None] | None,
     ) -> None:
         self._publish = publish
+        self._early_flag: str | None = None
         self._beginnings: list[float] = []
         self.trials: list[Trial] = []
         self.last: Marker | None = None
-        self._recorder, self._decoded_phase = recorder, decoded_phase
+        self._recorder, self._decoded_phases = recorder, decoded_phases
         self._unplaced: list[tuple[Marker, Trial]] = []
 
     def starts_trial(self, marker: Marker) -> bool:
@@ -36,8 +37,11 @@ class CueLog:
             self._beginnings.append(marker.time)
         if cue := parse_marker(marker.text):
             add_phase(self.trials, *cue, Span(0, 0))
-            if cue[0] == self._decoded_phase:
+            if cue[0] in self._decoded_phases:
                 self._unplaced.append((marker, self.trials[-1]))
+            if reason := self._early_flag:
+                self._early_flag = None
+                self.flag(len(self.trials) - 1, reason, marker.time)
 
     def stop(self, at: float) -> None:
         """End the session, unless a marker has."""
@@ -46,7 +50,9 @@ class CueLog:
 
     def flag(self, trial: int, reason: str, at: float) -> None:
         """Set a trial aside. The first reason stands."""
-        if not self.trials[trial].flag:
+        if trial == len(self.trials):  # Its first cue is still being painted.
+            self._early_flag = reason
+        elif not self.trials[trial].flag:
             self.trials[trial].flag = reason
             self._recorder.note(at, "flag", began=self._beginnings[trial], reason=reason)
 

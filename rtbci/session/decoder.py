@@ -12,6 +12,7 @@ from rtbci.core.errors import Notice
 from rtbci.core.markers import Span
 from rtbci.core.stream import Chunk, StreamInfo
 from rtbci.decoding.epochs import LONGEST_CHUNK_SECONDS
+from rtbci.decoding.free_running import FreeRunner
 from rtbci.decoding.live import LiveDecoder
 from rtbci.decoding.model import Decision, Model
 from rtbci.session.events import Feed
@@ -38,7 +39,7 @@ class DecoderThread:
 
     def __init__(
         self,
-        model: Model,
+        decoder: LiveDecoder | FreeRunner,
         info: StreamInfo,
         feed: Feed,
         store: Callable[[float, dict[str, object]], None],
@@ -46,10 +47,9 @@ class DecoderThread:
         *,
         in_step: bool,
     ) -> None:
-        self.finals: list[Decision] = []
         self.lag = self.greatest_lag = 0.0
         self._info, self._feed, self._store, self._clock = info, feed, store, clock
-        self._decoder: LiveDecoder | None = LiveDecoder(model, info)
+        self._decoder: LiveDecoder | FreeRunner | None = decoder
         self._queue: SimpleQueue[Delivery | None] = SimpleQueue()
         self._offered = self._taken = 0  # Values. Each is written by one thread.
         self._time = 0.0
@@ -67,6 +67,11 @@ class DecoderThread:
         else:
             self._offered += delivery.chunk.data.size if delivery.chunk else 0
             self._queue.put(delivery)
+
+    def use(self, model: Model) -> None:
+        """Decode the trials that begin from now on with a model that takes in the same signal."""
+        if isinstance(self._decoder, LiveDecoder):
+            self._decoder.model = model
 
     def finish(self) -> None:
         """Decide on every trial that is still open."""
@@ -101,7 +106,7 @@ class DecoderThread:
             self._report(error)
         self._decide(deliveries[0].arrived)
 
-    def _take(self, decoder: LiveDecoder, deliveries: list[Delivery]) -> None:
+    def _take(self, decoder: LiveDecoder | FreeRunner, deliveries: list[Delivery]) -> None:
         # Deliveries that follow on each other are filtered in one go.
         runs: list[list[Delivery]] = []
         end = None
@@ -136,8 +141,6 @@ class DecoderThread:
         self.lag, self.greatest_lag = lag, max(lag, self.greatest_lag)
         self._feed.post(decision)
         self._store(self._time, {**asdict(decision), "lag": lag})
-        if decision.final:
-            self.finals.append(decision)
 
     def _report(self, error: Exception) -> None:
         message = f"The decoder failed ({type(error).__name__}: {error}). {_OFFLINE}"

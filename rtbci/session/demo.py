@@ -7,8 +7,7 @@ from rtbci.core.progress import Progress, silent
 from rtbci.decoding.examples import Choice
 from rtbci.decoding.model import Model
 from rtbci.decoding.model_file import load_model, save_model
-from rtbci.decoding.recipe import load_recipe
-from rtbci.decoding.training import fit_model, prepare
+from rtbci.evaluation.training import train
 from rtbci.formats.recording import Recording
 from rtbci.paradigm.schema import load_paradigm
 from rtbci.session.plan import Plan
@@ -30,8 +29,8 @@ class Demo:
         return self._plan(self.out / _CALIBRATION, _CALIBRATION_TRIALS, self.seed, None)
 
     def train(self, calibration: Recording, progress: Progress = silent) -> Model:
-        data = prepare([calibration], load_recipe("effective"), Choice(), progress)
-        save_model(fit_model(data, _MODEL), self.out / _MODEL)
+        trained = train([calibration], "effective", Choice(), _MODEL, progress, cache=False)
+        save_model(trained.model, self.out / _MODEL)
         return load_model(self.out / _MODEL)
 
     def feedback(self, model: Model) -> Plan:

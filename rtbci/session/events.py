@@ -1,23 +1,37 @@
 """What a running session tells its display."""
 
+from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from queue import Empty, Full, Queue
 
 from rtbci.core.errors import Notice
+from rtbci.core.markers import END
+from rtbci.core.stream import Chunk
 from rtbci.decoding.model import Decision
 from rtbci.session.signal_check import Checked
 
 
 @dataclass(frozen=True)
 class Cue:
-    """A phase begins, or for a `phase` of None, one ends. `n_trials` is None when following."""
+    """A phase begins at the time `due` or, for a `phase` of None, one ends.
+
+    When following, the number of trials, the phase's length and the session's end are not known.
+    """
 
     trial: int
     n_trials: int | None
     phase: str | None
     label: str
+    due: float
     seconds: float | None = None
+    session_ends: float | None = None
+    practice: bool = False
+
+    @property
+    def marker(self) -> str:
+        return f"{self.phase}:{self.label}" if self.phase else END
 
 
 @dataclass(frozen=True)
@@ -27,14 +41,27 @@ class Waiting:
     reason: str | None
 
 
-SessionEvent = Cue | Waiting | Decision | Checked | Notice
+@dataclass(frozen=True)
+class Flagged:
+    """A trial was set aside."""
+
+    trial: int
+    reason: str
+
+
+SessionEvent = Cue | Waiting | Flagged | Decision | Checked | Notice
 
 
 class Feed:
-    """Carries events to the display, which can fall behind without holding anything up."""
+    """Carries events to the display, which can fall behind without holding anything up.
 
-    def __init__(self) -> None:
+    `signal` holds the newest chunks, if they are kept. `wake` is called for each cue.
+    """
+
+    def __init__(self, *, keep_signal: bool = False) -> None:
         self.warnings: list[Notice] = []
+        self.signal: deque[Chunk] = deque(maxlen=2048 if keep_signal else 0)
+        self.wake: Callable[[], None] = lambda: None
         self._queue: Queue[SessionEvent] = Queue(100_000)
 
     def post(self, event: SessionEvent) -> None:
@@ -44,6 +71,9 @@ class Feed:
             self.warnings.append(event)
         with suppress(Full):
             self._queue.put_nowait(event)
+        if isinstance(event, Cue | Decision):
+            with suppress(Exception):  # A broken display must cost no sample.
+                self.wake()
 
     def take(self, wait: float = 0.0) -> SessionEvent | None:
         try:

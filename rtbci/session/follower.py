@@ -47,7 +47,7 @@ class Follower:
             return
         self._log.add(marker)
         phase, label = parse_marker(marker.text) or (None, "")
-        self._feed.post(Cue(len(self._log.trials) - 1, self._n_trials, phase, label))
+        self._feed.post(Cue(len(self._log.trials) - 1, self._n_trials, phase, label, marker.time))
 
     def _is_echo(self, marker: Marker) -> bool:
         """Curry sends an event both in its trigger channel and by itself."""

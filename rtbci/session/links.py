@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rtbci.core.clock import Clock
 from rtbci.core.errors import Notice
 from rtbci.core.markers import Marker
 from rtbci.core.stream import Chunk
@@ -21,6 +22,7 @@ from rtbci.sources.lsl_library import load_pylsl
 from rtbci.sources.lsl_replay import text_outlet
 
 CUES_STREAM, DECISIONS_STREAM = "rtbci-cues", "rtbci-decisions"
+_LINGER_SECONDS = 0.3  # Closing an outlet drops what its listeners have not received.
 _GOOD_CONTACT = 3  # Of Emotiv's 0 to 4.
 
 
@@ -104,3 +106,7 @@ class Publisher:
 
     def decision(self, content: dict[str, Any]) -> None:
         self._decisions.push_sample([json.dumps(content)])
+
+    def close(self) -> None:
+        Clock().sleep(_LINGER_SECONDS)
+        del self._cues, self._decisions

@@ -4,16 +4,20 @@ import math
 import secrets
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import count
 from pathlib import Path
+from typing import Any
 
 from rtbci.core.errors import DataError, UsageError, listing
+from rtbci.core.files import unused
+from rtbci.core.stream import StreamInfo
 from rtbci.core.text import file_name
+from rtbci.decoding.examples import REST
 from rtbci.decoding.model import Model
 from rtbci.formats.recording import Design
-from rtbci.paradigm.schedule import block_size, prompt_order
+from rtbci.paradigm.schedule import block_size, prompt_order, session_seconds
 from rtbci.paradigm.schema import Paradigm
 from rtbci.sources.base import Source, SourceOptions
+from rtbci.sources.live import require_same
 from rtbci.sources.profile import Profile
 
 _UNATTENDED_SECONDS = 30.0
@@ -24,8 +28,19 @@ def new_seed() -> int:
 
 
 @dataclass(frozen=True)
+class Earlier:
+    """The parts that a resumed session has already, and the prompts that they left undone."""
+
+    n_parts: int
+    info: StreamInfo
+    left: list[str]
+    summary: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Plan:
-    """Breaks are skipped unless the session is `attended`.
+    """Breaks are skipped unless the session is `attended`. With `on_screen`, a window paints the
+    cues.
 
     `also` names further LSL streams to record. `out` must be new or empty, but for the names in
     `beside`.
@@ -41,7 +56,12 @@ class Plan:
     seed: int = field(default_factory=new_seed)
     speed: float = 1.0
     attended: bool = False
+    on_screen: bool = False
+    practice: int = 0
+    dwell: float = 1.0
     mute: bool = False
+    speaker: str | None = None
+    microphone: str | None = None
     mains: int | None = None
     reference: str | None = None
     markers: str | None = None
@@ -50,8 +70,14 @@ class Plan:
     publish: bool = False
     timeout: float | None = None
     beside: tuple[str, ...] = ()
+    earlier: Earlier | None = None
 
     def __post_init__(self) -> None:
+        if self.paradigm.free and self.model and REST not in self.model.classes:
+            raise UsageError(
+                f'"{self.paradigm.name}" needs a model with a rest class, and "{self.model.name}" '
+                "has none. Train one with: rtbci train ... --rest"
+            )
         if self.model and not self.paradigm.follow:
             phase, seconds = self.model.phase, self.model.intake.seconds
             if self.paradigm.phase_seconds.get(phase, 0) < seconds - 1 / self.model.sfreq:
@@ -72,10 +98,34 @@ class Plan:
         return [] if self.paradigm.follow else prompt_order(self.paradigm, self.seed, self.trials)
 
     @property
+    def still_to_run(self) -> list[str]:
+        return self.earlier.left if self.earlier else self.order
+
+    @property
+    def part(self) -> int:
+        return self.earlier.n_parts + 1 if self.earlier else 1
+
+    @property
+    def planned_seconds(self) -> float | None:
+        if self.paradigm.follow:
+            return self.seconds
+        n_trials = len(self.still_to_run) + self.practice
+        whole = session_seconds(self.paradigm, n_trials, self.model is not None)
+        return min(whole, self.seconds or whole)
+
+    @property
+    def uses_speaker(self) -> bool:
+        return not self.mute and any(phase.sound != "none" for phase in self.paradigm.phases)
+
+    @property
+    def uses_microphone(self) -> bool:
+        return not self.mute and self.microphone != "none" and bool(self.paradigm.phase("speaking"))
+
+    @property
     def source_options(self) -> SourceOptions:
         return SourceOptions(
             speed=self.speed,
-            seed=self.seed,
+            seed=self.seed + (self.part - 1) * 2**31,
             mains=self.mains,
             profile=self.profile,
             follow=self.paradigm.follow,
@@ -97,10 +147,13 @@ class Plan:
 
     def check_source(self, source: Source) -> None:
         """Refuse a source with which this session would come to nothing."""
+        if self.earlier:
+            require_same(self.earlier.info, source.info)
         if self.model:
             self.model.intake.rows_in(source.info, f'Model "{self.model.name}"')
         has_triggers = source.uses_triggers and "stim" in source.info.ch_kinds
-        if self.paradigm.follow and not (source.has_markers or has_triggers or self.seconds):
+        needs_markers = self.paradigm.follow and not (self.paradigm.free or self.seconds)
+        if needs_markers and not (source.has_markers or has_triggers):
             raise UsageError(
                 f'"{self.paradigm.name}" takes its trials from markers, and "{source.info.name}" '
                 "has none. Name their stream with --markers, run a paradigm with cues, or give "
@@ -111,5 +164,4 @@ class Plan:
 def new_folder(subject: str, paradigm: str) -> Path:
     """A name under `recordings/` that is not taken."""
     name = f"{datetime.now():%Y-%m-%d_%H%M%S}_{file_name(subject)}_{file_name(paradigm)}"
-    paths = (Path("recordings", f"{name}_{n}" if n > 1 else name) for n in count(1))
-    return next(path for path in paths if not path.exists())
+    return unused(Path("recordings", name))

@@ -14,7 +14,7 @@ from rtbci.core.errors import StorageError
 from rtbci.core.files import writing_to
 from rtbci.core.markers import Marker
 from rtbci.core.stream import Chunk, StreamInfo
-from rtbci.formats.session import DECISIONS, EEG, MARKERS, NOTES, OWN_TYPES
+from rtbci.formats.session_part import DECISIONS, EEG, MARKERS, NOTES, OWN_TYPES
 from rtbci.formats.xdf_writer import XdfWriter
 
 _SYNC_SECONDS = 0.2
@@ -41,9 +41,9 @@ class Recorder:
         self._thread = Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
-    def add(self, name: str, stream_type: str, info: StreamInfo | None) -> int:
+    def add(self, name: str, stream_type: str, info: StreamInfo | None, own: bool = False) -> int:
         """Declare a further stream: of numbers or, without `info`, of text."""
-        if stream_type.lower() in (ours.lower() for ours in OWN_TYPES):
+        if not own and stream_type.lower() in (ours.lower() for ours in OWN_TYPES):
             stream_type = f"Extra-{stream_type}"
         with self._lock, writing_to(self._path):
             if info:

@@ -1,21 +1,25 @@
 """One session, from an empty folder to a complete one."""
 
-from dataclasses import asdict, dataclass
+from collections import Counter
+from contextlib import closing
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from threading import Thread
 from typing import Any
 
 from rtbci.core.clock import Clock
-from rtbci.core.errors import Notice
+from rtbci.core.errors import Notice, StorageError, listing
 from rtbci.core.files import require_free, writing_to
+from rtbci.decoding.model import Decision
 from rtbci.evaluation.outcomes import Outcomes, judge
 from rtbci.formats.recording import SIMULATED, Recording
 from rtbci.formats.session import read_record
 from rtbci.session import summary
 from rtbci.session.acquisition import Acquisition
 from rtbci.session.events import Feed
-from rtbci.session.links import find_extra_streams
 from rtbci.session.plan import Plan
+from rtbci.session.rig import Rig
+from rtbci.session.space import check_space
 from rtbci.sources.base import Source
 
 _EARLY_ENDS = {
@@ -26,14 +30,24 @@ _EARLY_ENDS = {
 
 @dataclass(frozen=True)
 class Result:
-    """`failure` is what ended the session, if anything did. The folder is complete anyway."""
+    """`failure` is what ended the session, if anything did. The folder is complete anyway.
+
+    `selections` are the final decisions of a session without cues.
+    """
 
     folder: Path
     recording: Recording
     outcomes: Outcomes
+    counts: dict[str, int]
     warnings: list[Notice]
     ended: str | None
     failure: Exception | None
+    selections: list[Decision] | None = None
+
+    @property
+    def set_aside(self) -> dict[str, int]:
+        """The number of trials that are not valid, for each reason."""
+        return dict(Counter(filter(None, map(self.recording.problem, self.recording.trials))))
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -43,26 +57,44 @@ class Result:
             "failure": self.failure and str(self.failure),
             "n_samples": self.recording.n_samples,
             "gaps": [asdict(gap) for gap in self.recording.gaps],
+            **self.counts,
+            "n_trials": len(self.recording.trials),
+            "set_aside": self.set_aside,
             **self.outcomes.as_json(),
+            "selections": self.selections and [asdict(each) for each in self.selections],
             "warnings": [asdict(warning) for warning in self.warnings],
         }
+
+    def __str__(self) -> str:
+        recording, score = self.recording, self.outcomes.score
+        aside = listing(f"{count} ({reason})" for reason, count in self.set_aside.items())
+        return (
+            f"Saved {self.folder}: {recording.n_samples} samples, {len(recording.gaps)} gap(s), "
+            f"{self.counts['duplicates']} duplicate(s), {len(recording.trials)} trial(s). "
+            f"Set aside: {aside}."
+        ) + (f"\n{'Simulated participant: ' * recording.info.simulated}{score}" if score else "")
 
 
 class Session:
     """Starts at once, on a thread of its own. The caller shows `feed`, and closes the source."""
 
     def __init__(self, plan: Plan, source: Source, clock: Clock | None = None) -> None:
-        plan.check_source(source)
-        require_free(plan.out, folder=True, beside=plan.beside)
-        self._extras = find_extra_streams([*source.companions, *plan.also])
-        with writing_to(plan.out):
-            plan.out.mkdir(parents=True, exist_ok=True)
-        self.plan, self.feed = plan, Feed()
-        self._summary = summary.opening_summary(plan, source.info)
-        self.acquisition = Acquisition(plan, source, self._extras, self.feed, clock or Clock())
-        summary.write_summary(plan.out, self._summary)
+        self.plan, self.source, self.feed = plan, source, Feed(keep_signal=plan.on_screen)
+        require_place(plan)
+        for notice in check_space(plan, source.info):
+            self.feed.post(notice)
         if source.info.simulated:
             self.feed.post(Notice("simulated", SIMULATED))
+        self._summary = summary.opening_summary(plan, source.info)
+        self._rig = Rig(plan, source, self.feed)
+        try:
+            with writing_to(plan.out):
+                plan.out.mkdir(parents=True, exist_ok=True)
+            summary.write_summary(plan.out, self._summary)
+            self.acquisition = Acquisition(plan, self._rig, self.feed, clock or Clock())
+        except BaseException:
+            self._rig.close()
+            raise
         self._result: Result | Exception | None = None
         self._thread = Thread(target=self._run, name="acquisition")
         self._thread.start()
@@ -81,49 +113,65 @@ class Session:
     def _run(self) -> None:
         failure = None
         try:
-            self.acquisition.run()
+            with closing(self._rig):
+                self.acquisition.run()
         except Exception as error:
             failure = error
-        for extra in self._extras:
-            extra.close()
         try:
-            self._result = self._complete(failure)
+            self._result = self._complete(self._read_back(failure))
         except Exception as error:
             self._result = failure or error
 
-    def _complete(self, failure: Exception | None) -> Result:
-        """Everything reported is read back from the file."""
-        plan, acquisition, decoder = self.plan, self.acquisition, self.acquisition.decoder
-        recording = read_record(plan.out)
-        outcomes = judge(recording, plan.model, decoder.finals if decoder else [])
+    def _read_back(self, failure: Exception | None) -> Result:
+        """The samples, trials and decisions that are reported are those in the file."""
+        plan, ended = self.plan, self.acquisition.ended
+        recording, finals = read_record(plan.out)
+        decisions = [Decision(**{k: v for k, v in each.items() if k != "lag"}) for each in finals]
+        outcomes = judge(recording, None if plan.paradigm.free else plan.model, decisions)
+        counts = self.acquisition.samples.counts
+        for name, before in asdict(counts).items():
+            earlier = plan.earlier.summary.get(name, 0) if plan.earlier else 0
+            counts = replace(counts, **{name: before + earlier})
         warnings = [*self.feed.warnings, *recording.warnings, *outcomes.warnings]
-        warnings += acquisition.samples.counts.warnings()
-        if acquisition.ended in _EARLY_ENDS:
-            warnings.append(Notice("ended-early", _EARLY_ENDS[acquisition.ended]))
+        warnings += counts.warnings()
+        if ended in _EARLY_ENDS or (failure and recording.trials):
+            cause = _EARLY_ENDS.get(ended or "", "The session broke off.")
+            message = f'{cause} `rtbci run --resume "{plan.out}"` goes on with it.'
+            warnings.append(Notice("ended-early", message))
         if recording.gaps:
             lost = sum(gap.seconds for gap in recording.gaps)
             message = f"The signal has {len(recording.gaps)} gap(s), of {lost:.2f} s in all."
             warnings.append(Notice("gaps", message))
-        result = Result(plan.out, recording, outcomes, warnings, acquisition.ended, failure)
-        summary.write_trials(plan.out, recording, outcomes)
-        self._write_summary(result)
-        if recording.trials and not acquisition.recorder.failure:
-            warnings += summary.write_layout(plan, recording)
+        selections = decisions if plan.paradigm.free else None
+        return Result(
+            plan.out, recording, outcomes, asdict(counts), warnings, ended, failure, selections
+        )
+
+    def _complete(self, result: Result) -> Result:
+        try:
+            summary.write_trials(self.plan.out, result.recording, result.outcomes)
             self._write_summary(result)
+            if result.recording.trials and not self.acquisition.recorder.failure:
+                result.warnings.extend(summary.write_layout(self.plan, result.recording))
+                self._write_summary(result)
+        except StorageError as error:
+            return replace(result, failure=result.failure or error)
         return result
 
     def _write_summary(self, result: Result) -> None:
-        decoder = self.acquisition.decoder
-        figures = {k: v for k, v in result.as_json().items() if k not in ("session", "trials")}
+        acquisition, audio = self.acquisition, self._rig.audio
+        lag = acquisition.decoder.greatest_lag if acquisition.decoder else None
         closing = {
             "finished": True,
-            "n_trials": len(result.recording.trials),
-            **figures,
-            **asdict(self.acquisition.samples.counts),
-            "check": self.acquisition.checked and asdict(self.acquisition.checked),
-            "other_streams": [extra.summary() for extra in self._extras],
-            "timing": summary.timing(
-                self.acquisition.cues, decoder.greatest_lag if decoder else None
-            ),
+            **{k: v for k, v in result.as_json().items() if k not in ("session", "trials")},
+            "check": acquisition.checked and asdict(acquisition.checked),
+            "other_streams": [extra.summary() for extra in self._rig.extras],
+            "own_voice": bool(audio.voice and audio.voice.is_own),
+            "timing": summary.timing(acquisition.presenter.cues, audio.sounds, lag),
         }
         summary.write_summary(self.plan.out, self._summary | closing)
+
+
+def require_place(plan: Plan) -> None:
+    if not plan.earlier:
+        require_free(plan.out, folder=True, beside=plan.beside)

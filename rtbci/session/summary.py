@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rtbci.core.errors import Notice, RtbciError
-from rtbci.core.files import replace_text
+from rtbci.core.files import replace_text, writing_to
 from rtbci.core.markers import PHASES
 from rtbci.core.stream import StreamInfo
 from rtbci.core.text import file_name, to_cell
@@ -19,7 +19,8 @@ from rtbci.core.version import library_versions
 from rtbci.evaluation.outcomes import Outcomes
 from rtbci.formats.recording import Recording
 from rtbci.formats.registry import export
-from rtbci.formats.session import FORMAT_VERSION, JSON_NAME, TRIALS_NAME
+from rtbci.formats.session import JSON_NAME, TRIALS_NAME
+from rtbci.formats.session_part import FORMAT_VERSION
 from rtbci.session.plan import Plan
 
 
@@ -31,6 +32,8 @@ def opening_summary(plan: Plan, info: StreamInfo) -> dict[str, Any]:
         "classes": plan.model.classes,
         "origin": plan.model.origin,
     }
+    last = dict(plan.earlier.summary) if plan.earlier else {}
+    parts = [*last.pop("earlier_parts", []), last] if last else []
     return {
         "format_version": FORMAT_VERSION,
         "finished": False,
@@ -44,12 +47,19 @@ def opening_summary(plan: Plan, info: StreamInfo) -> dict[str, Any]:
         "profile": plan.profile.model_dump(mode="json"),
         "mains": plan.mains,
         "reference": plan.reference,
+        "also": plan.also,
+        "markers": plan.markers,
+        "practice": plan.practice,
+        "mute": plan.mute,
         "model": model,
+        "earlier_parts": parts,
         "versions": library_versions(),
     }
 
 
-def timing(cues: list[dict[str, Any]], decoder_lag: float | None) -> dict[str, Any]:
+def timing(
+    cues: list[dict[str, Any]], sounds: list[dict[str, Any]], decoder_lag: float | None
+) -> dict[str, Any]:
     """Planned against actual onsets, in seconds on the session's clock."""
     late = [cue["actual"] - cue["planned"] for cue in cues]
     return {
@@ -57,6 +67,7 @@ def timing(cues: list[dict[str, Any]], decoder_lag: float | None) -> dict[str, A
         "greatest_cue_delay": max(late, default=None),
         "greatest_decoder_lag": decoder_lag,
         "cues": cues,
+        "sounds": sounds,
     }
 
 
@@ -96,6 +107,9 @@ def write_layout(plan: Plan, recording: Recording) -> list[Notice]:
     layout = plan.paradigm.layout
     out = plan.out / layout / file_name(plan.subject) if layout == "karaone" else plan.out / layout
     try:
+        if plan.earlier and (plan.out / layout).exists():
+            with writing_to(plan.out):
+                (plan.out / layout).rename(plan.out / f"{layout}-before-part-{plan.part}")
         return export(recording, layout, out)
     except (RtbciError, MemoryError) as error:
         return [Notice("no-export", f"No {layout} folder was written. {error}")]

@@ -11,6 +11,7 @@ from rtbci.core.stream import Chunk, StreamInfo
 from rtbci.sources.profile import Profile
 
 _CATCH_UP_SECONDS = 0.5
+_LONGEST_STEP = 0.25
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Pacer:
     def __init__(self, speed: float, clock: Clock) -> None:
         self.now = 0.0
         self._speed, self._clock = speed, clock
-        self._step = min(0.25, speed / 32) if speed else 0.25
+        self._step = min(_LONGEST_STEP, speed / 32) if speed else _LONGEST_STEP
         self._began: float | None = None
 
     def instant(self) -> float:

@@ -74,7 +74,9 @@ def test_debug_shows_the_traceback(cli):
 @pytest.mark.skipif(sys.platform == "win32", reason="a test cannot send Ctrl-C to one process")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_ctrl_c_leaves_a_complete_folder(spawn, number):
-    child = spawn("run", "yes-no", "--source", "sim:epoc", "--speed", 10, "--out", "s")
+    child = spawn(
+        "run", "yes-no", "--source", "sim:epoc", "--speed", 10, "--headless", "--out", "s"
+    )
     next(line for line in child.stderr if line.startswith("[2/40]"))
     child.send_signal(number)
     child.communicate()

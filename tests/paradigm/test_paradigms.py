@@ -1,12 +1,17 @@
 from collections import Counter
 from pathlib import Path
+from string import ascii_uppercase
 
+import numpy as np
 import pytest
 
 from rtbci.core.errors import DataError, UsageError
 from rtbci.paradigm.schedule import block_size, prompt_order
 from rtbci.paradigm.schema import find_task, load_paradigm
-from tests.support import write_paradigm
+from rtbci.session.runner import Session
+from rtbci.sources.replay import Replay
+from tests.senders import stored
+from tests.support import plan, recording_of, write_paradigm
 
 
 @pytest.mark.parametrize(("name", "block", "total"), [("yes-no", 8, 40), ("karaone", 11, 132)])
@@ -52,3 +57,52 @@ def test_a_file_saved_by_notepad():
     Path("saved").mkdir()
     Path("saved/own.toml").write_text(clean.read_text("utf-8"), "utf-16", newline="\r\n")
     assert load_paradigm("saved/own.toml") == load_paradigm(clean)
+
+
+KARAONE = "/diy/ /iy/ /piy/ /tiy/ /uw/ /m/ /n/ knew gnaw pat pot"
+FEIS = "p t k f s sh v z zh m n ng fleece goose trap thought"
+PUBLISHED = {
+    "karaone": (KARAONE, 12, {"rest": 5, "stimulus": 2, "imagined": 5, "speaking": 2}),
+    "feis": (
+        FEIS,
+        10,
+        {"stimulus": 5, "prepare": 1, "imagined": 5, "speaking": 5, "rest": 5, "end": 1},
+    ),
+    "rhythm": (KARAONE, 20, {"rest": 3, "stimulus": 5, "imagined": 5, "speaking": 5}),
+    "persian-words": (
+        "بالا پایین چپ راست بله خیر silence",
+        20,
+        {"stimulus": 1, "imagined": 2.5, "rest": 0.5},
+    ),
+    "alphabet": (
+        " ".join(ascii_uppercase),
+        1,
+        {"prepare": 5, "stimulus": 2, "imagined": 2, "rest": 3},
+    ),
+    "asu": ("in out up", 100, {"imagined": 7, "rest": 2}),
+    "asu-vowels": ("/a/ /i/ /u/", 100, {"imagined": 7, "rest": 2}),
+    "asu-long": ("cooperate independent", 100, {"imagined": 7, "rest": 2}),
+    "yes-no": ("yes no", 20, {"rest": 2, "stimulus": 1, "imagined": 4}),
+}
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_a_whole_sessions_markers_match_the_published_paradigm(name, monkeypatch):
+    prompts, repeats, phases = PUBLISHED[name]
+    flat = recording_of(np.broadcast_to(0.0, (1, 40_000)), sfreq=10)
+    chosen = plan(paradigm=name, mute=True)
+    monkeypatch.setattr("rtbci.session.summary.write_layout", lambda *_: [])
+    monkeypatch.setattr("rtbci.sources.base._LONGEST_STEP", 10)
+    Session(chosen, Replay(flat, chosen.source_options)).result()
+    markers = stored("session", "Markers")
+    texts, seconds = [text for (text,) in markers["time_series"]], np.diff(markers["time_stamps"])
+    n = len(phases) * repeats * len(prompts.split())
+    found = [
+        (text.partition(":")[0], length) for text, length in zip(texts[:n], seconds, strict=False)
+    ]
+    assert found == [*phases.items()] * (n // len(phases))
+    imagined = Counter(
+        text.removeprefix("imagined:") for text in texts if text.startswith("imagined:")
+    )
+    assert imagined == dict.fromkeys(prompts.split(), repeats)
+    assert (markers["time_stamps"][0], texts[-2:]) == (5, ["end", "stop"])

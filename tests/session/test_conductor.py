@@ -8,7 +8,7 @@ class Show:
     def __init__(self, **options):
         self.cues, self.flags, self.waits = [], [], []
         stage = Stage(
-            lambda cue, planned: self.cues.append((cue.phase, cue.label, planned)),
+            lambda cue: self.cues.append((cue.phase, cue.label, cue.due)),
             lambda *flag: self.flags.append(flag),
             lambda waiting: self.waits.append(waiting.reason),
         )

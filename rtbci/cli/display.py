@@ -1,0 +1,10 @@
+"""Choosing between the windows and the terminal."""
+
+from rtbci.cli.output import say
+from rtbci.gui.probe import display_problem
+
+
+def has_window() -> bool:
+    if problem := display_problem():
+        say(f"{problem} Going on in the terminal.")
+    return problem is None

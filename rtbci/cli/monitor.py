@@ -1,0 +1,43 @@
+"""`rtbci monitor`."""
+
+from contextlib import closing, suppress
+
+from rtbci.cli import options
+from rtbci.cli.output import warn
+from rtbci.core.text import printable
+
+EXAMPLE = "rtbci monitor --source lsl"
+
+
+def command(
+    source: options.Source = "lsl",
+    seconds: options.Seconds = None,
+    headless: options.Headless = False,
+    profile: options.Profile = None,
+    channels: options.Channels = None,
+    unit: options.Unit = None,
+    sfreq: options.TrueRate = None,
+    lsl_peer: options.LslPeers = None,
+    lsl_network: options.LslNetwork = False,
+) -> None:
+    """Show the signal, its spectrum and each electrode's quality. Nothing is recorded."""
+    from rtbci.cli.display import has_window
+    from rtbci.session.monitor import checks
+    from rtbci.sources.base import SourceOptions
+    from rtbci.sources.lsl_library import set_reach
+    from rtbci.sources.profile import load_profile
+    from rtbci.sources.registry import open_source
+
+    set_reach(lsl_peer or (), lsl_network)
+    device = load_profile(profile, channels=options.names(channels), unit=unit, sfreq=sfreq)
+    in_window = not headless and has_window()
+    with closing(open_source(source, SourceOptions(profile=device))) as opened:
+        if in_window:
+            from rtbci.gui.app import monitor_in_window
+
+            monitor_in_window(opened, seconds)
+            return
+        with suppress(KeyboardInterrupt):
+            for findings in checks(opened, device, seconds):
+                print(printable(str(findings.checked)), flush=True)
+                warn(findings.blunders)

@@ -1,0 +1,141 @@
+"""One XDF file of a session: its signal, its trials, its notes and its speech."""
+
+import io
+import json
+import math
+import wave
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from rtbci.core.errors import DataError, Notice
+from rtbci.core.limits import require_rate
+from rtbci.core.markers import Marker, Span, Trial, add_phase, parse_marker, trials_from_events
+from rtbci.dsp.timeline import Timeline
+from rtbci.formats.recording import Design, Recording
+from rtbci.formats.xdf_reader import XdfStream, describe_stream, read_xdf
+
+FORMAT_VERSION = 1
+# The types of the streams. Decisions and notes hold one JSON object a sample.
+OWN_TYPES = EEG, MARKERS, DECISIONS, NOTES, AUDIO = "EEG", "Markers", "Decisions", "Notes", "Audio"
+_CUT_OFF_SHARE = 0.9
+
+
+@dataclass(frozen=True)
+class _Speech:
+    stream: XdfStream
+    start: int
+    stop: int
+
+    def read_bytes(self) -> bytes:
+        content = io.BytesIO()
+        with wave.open(content, "wb") as file:
+            file.setparams((1, 2, round(self.stream.sfreq), 0, "NONE", ""))
+            file.writeframes(self.stream.load(self.start, self.stop)[0].astype("<i2").tobytes())
+        return content.getvalue()
+
+
+def read_part(file: Path, name: str) -> tuple[Recording, list[dict[str, Any]]] | None:
+    """The recording and its final decisions, or None for a file that ends before its EEG."""
+    found, unread = read_xdf(file) if file.stat().st_size >= 4 else ([], 0)
+    streams = {stream.type: stream for stream in reversed(found)}
+    if EEG not in streams or streams[EEG].is_text:
+        return None
+    notes = _objects(streams.get(NOTES))
+    try:
+        recording = _recording(streams, name, notes)
+    except DataError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        raise DataError(f'The notes in "{file}" are damaged ({error}). Copy it again.') from error
+    if unread:
+        message = f"The last {unread} bytes of {file.name} are not a whole chunk, and were skipped."
+        recording.warnings.append(Notice("truncated", message))
+    decisions = _objects(streams.get(DECISIONS))
+    return recording, [d for d in decisions if d.get("final") and isinstance(d.get("onset"), int)]
+
+
+def require_version(version: int, name: str) -> None:
+    if version > FORMAT_VERSION:
+        raise DataError(
+            f'Session "{name}" has format version {version}, and this rtbci reads up to '
+            f"{FORMAT_VERSION}. Upgrade rtbci."
+        )
+
+
+def _recording(streams: dict[str, XdfStream], name: str, notes: list[dict[str, Any]]) -> Recording:
+    eeg, by_kind, design = streams[EEG], defaultdict(list), Design()
+    info = replace(describe_stream(eeg.header), name=name)
+    require_rate(info.sfreq, name)
+    for note in notes:
+        by_kind[note.get("kind")].append(note)
+    for note in by_kind["start"]:
+        require_version(note["format_version"], name)
+        design = TypeAdapter(Design).validate_python(note["design"])
+    timeline = Timeline(info.sfreq, len(eeg))
+    lost = {each["sample"]: each["count"] for each in by_kind["lost"] if each["sample"] < len(eeg)}
+    timeline.process(eeg.stamps, eeg.offsets_in_force(), lost)
+    markers = sorted(_markers(streams.get(MARKERS)), key=lambda marker: marker.time)
+    trials = trials_from_events(timeline.place(markers), len(eeg))
+    owners = _owners(markers, trials)
+    began = {marker.time: trial for marker, trial in zip(markers, owners, strict=True) if trial}
+    for note in by_kind["flag"]:
+        if note["began"] in began:
+            began[note["began"]].flag = str(note["reason"])
+    if not design.phase_seconds:
+        _flag_if_cut_off(trials)
+    if AUDIO in streams and not streams[AUDIO].is_text:
+        _attach_speech(streams[AUDIO], markers, owners)
+    return Recording(
+        info,
+        len(eeg),
+        lambda start, stop: info.to_microvolts(eeg.load(start, stop)),
+        trials,
+        timeline.gaps,
+        design=design,
+    )
+
+
+def _markers(stream: XdfStream | None) -> list[Marker]:
+    return [] if stream is None else list(map(Marker, stream.stamps.tolist(), stream.texts))
+
+
+def _objects(stream: XdfStream | None) -> list[dict[str, Any]]:
+    objects = []
+    for text in stream.texts if stream else ():
+        with suppress(ValueError, RecursionError):
+            objects.append(json.loads(text))
+    return [each for each in objects if isinstance(each, dict)]
+
+
+def _owners(markers: list[Marker], trials: list[Trial]) -> list[Trial | None]:
+    """The trial that each marker starts a phase of."""
+    again: list[Trial] = []
+    owners = []
+    for marker in markers:
+        if cue := parse_marker(marker.text):
+            add_phase(again, *cue, Span(0, 0))
+        owners.append(trials[len(again) - 1] if cue else None)
+    return owners
+
+
+def _flag_if_cut_off(trials: list[Trial]) -> None:
+    """Followed markers state no durations, so the last trial is judged against the others."""
+    for phase, span in trials[-1].phases.items() if trials else ():
+        others = [len(trial.phases[phase]) for trial in trials[:-1] if phase in trial.phases]
+        if others and len(span) < _CUT_OFF_SHARE * min(others):
+            trials[-1].flag = trials[-1].flag or "incomplete"
+
+
+def _attach_speech(audio: XdfStream, markers: list[Marker], owners: list[Trial | None]) -> None:
+    times = np.maximum.accumulate(audio.stamps + audio.offsets_in_force())
+    edges = np.searchsorted(times, [*(marker.time for marker in markers), math.inf]).tolist()
+    for marker, trial, (start, stop) in zip(markers, owners, pairwise(edges), strict=True):
+        if trial and marker.text.startswith("speaking:") and start < stop:
+            trial.audio = _Speech(audio, start, stop)

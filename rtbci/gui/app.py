@@ -1,0 +1,125 @@
+"""Opening the windows: the whole app, one session, the demo, or the monitor."""
+
+import sys
+from collections.abc import Callable
+from functools import cache
+
+from PyQt5.QtCore import Qt, QTimer
+from PyQt5.QtWidgets import QApplication, QWidget
+
+from rtbci.core.errors import RtbciError
+from rtbci.core.interrupts import on_interrupt
+from rtbci.decoding.model import Model
+from rtbci.gui import style
+from rtbci.gui.bench import Bench
+from rtbci.gui.operator import OperatorWindow
+from rtbci.gui.signal_view import SignalView
+from rtbci.session.demo import Demo
+from rtbci.session.plan import Plan
+from rtbci.session.runner import Result, require_place
+from rtbci.sources.base import Source
+
+_SWITCH_SECONDS = 0.001  # How long another thread may keep Python from a cue.
+_LAST_LOOK_SECONDS = 1.5
+
+
+@cache
+def application() -> QApplication:
+    if not isinstance(app := QApplication.instance(), QApplication):
+        QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
+        app = QApplication(["rtbci"])
+    style.apply_style(app)
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    return app
+
+
+def open_app() -> None:
+    application()
+    window = OperatorWindow()
+    window.setup.search()
+    _run(window, window.complain)
+
+
+def run_in_window(plan: Plan, screen: int | None = None, photodiode: bool = False) -> Result:
+    """The window closes when the session is complete."""
+    require_place(plan)
+    window = _window_for(plan)
+    window.setup.photodiode.setChecked(photodiode)
+    if screen is not None:
+        window.setup.screen_choice.setCurrentIndex(screen)
+    return _run_to_result(window, plan, lambda _: False)
+
+
+def demo_in_window(demo: Demo) -> Result:
+    window = _window_for(demo.calibration())
+    window.setup.screen_choice.setCurrentIndex(0)
+    window.say("The participant is simulated. This shows the software, not what real EEG allows.")
+
+    def give_feedback(model: Model) -> None:
+        window.say(model.origin["verdict"])
+        if window.isVisible():
+            window.start(demo.feedback(model))
+
+    def go_on(result: Result) -> bool:
+        if calibrated := result.ended == "finished" and result.folder != demo.out:
+            window.bench.jobs.start(
+                "Training", lambda progress: demo.train(result.recording, progress), give_feedback
+            )
+        return calibrated
+
+    return _run_to_result(window, demo.calibration(), go_on)
+
+
+def monitor_in_window(source: Source, seconds: float | None) -> None:
+    application()
+    bench, view, failures = Bench(), SignalView(), list[BaseException]()
+    bench.connected.connect(view.show_stream)
+    bench.frame.connect(view.refresh)
+    bench.happened.connect(view.show_event)
+    bench.watch(source)
+    view.setWindowTitle("rtbci monitor")
+    view.setContentsMargins(8, 8, 8, 8)
+    view.resize(1200, 680)
+    if seconds:
+        style.close_later(view, seconds)
+    _run(view, failures.append)
+    bench.close()
+    if failures:
+        raise failures[0]
+
+
+def _window_for(plan: Plan) -> OperatorWindow:
+    application()
+    window = OperatorWindow(plan.speed)
+    window.only_watch()
+    return window
+
+
+def _run_to_result(window: OperatorWindow, plan: Plan, go_on: Callable[[Result], bool]) -> Result:
+    ends: list[Result | BaseException] = []
+
+    def ended(end: Result | BaseException | None) -> None:
+        if end is not None and not window.bench.session:
+            ends.append(end)
+            if not (isinstance(end, Result) and go_on(end)):
+                style.close_later(window, _LAST_LOOK_SECONDS * isinstance(end, Result))
+
+    window.bench.finished.connect(ended)
+    window.bench.jobs.failed.connect(ended)
+    QTimer.singleShot(0, lambda: window.start(plan))
+    _run(window, window.complain)
+    last = ends[-1] if ends else RtbciError("The window was closed before the session began.")
+    if isinstance(last, BaseException):
+        raise last
+    return last
+
+
+def _run(window: QWidget, complain: Callable[[BaseException], None]) -> None:
+    """PyQt aborts the process on an exception in a slot, unless there is a hook for it."""
+    before, sys.excepthook = sys.excepthook, lambda _kind, error, _trace: complain(error)
+    try:
+        window.show()
+        with on_interrupt(lambda: style.close_later(window)):
+            application().exec()
+    finally:
+        sys.excepthook = before

@@ -1,0 +1,92 @@
+"""Each electrode's quality on a map of the head, told by shape as well as by colour."""
+
+import math
+from typing import Any
+
+from PyQt5.QtCore import QPointF, QRectF, Qt
+from PyQt5.QtGui import QColor, QPainter, QPen, QPolygonF
+from PyQt5.QtWidgets import QWidget
+
+from rtbci.core.electrodes import position
+from rtbci.gui import style
+
+# Each state's colour, number of corners (0 is a circle), and the turn of its first corner.
+_SIGNS = {
+    "good": (style.GREEN, 0, 0.0),
+    "noisy": (style.YELLOW, 3, -0.25),
+    "railed": (style.RED, 4, 0.0),
+    "flat": ("#b9c0ca", 4, 0.125),
+}
+_LEGEND = 24
+
+
+class HeadMap(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.states: dict[str, str] = {}
+        self.setMinimumSize(320, 330)
+
+    def paintEvent(self, _event: Any) -> None:
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.Antialiasing)
+            painter.fillRect(self.rect(), QColor(style.BACKGROUND))
+            radius = min(self.width(), self.height() - _LEGEND) / 2.2
+            centre = QPointF(self.width() / 2, (self.height() - _LEGEND) / 2 + 0.03 * radius)
+            places = _places(list(self.states))
+            if not self.states or any(map(position, self.states)):
+                _draw_head(painter, centre, radius)
+            size = radius * _sign_size(list(places.values()))
+            painter.setFont(style.font(min(13, size * 0.85), bold=size > 14))
+            for name, (x, y) in places.items():
+                at, state = centre + QPointF(x, -y) * radius, self.states[name]
+                _draw_sign(painter, at, size, state)
+                painter.setPen(QColor(style.TEXT if state == "good" else "black"))
+                box = QRectF(at.x() - 30, at.y() - 10, 60, 20)
+                painter.drawText(
+                    box, Qt.AlignmentFlag.AlignCenter, name.replace("Channel ", "")[:5]
+                )
+            painter.setFont(style.font(12))
+            for number, state in enumerate(_SIGNS):
+                at = QPointF(14 + number * self.width() / 4, self.height() - _LEGEND / 2)
+                _draw_sign(painter, at, 6, state)
+                painter.setPen(QColor(style.TEXT))
+                painter.drawText(at + QPointF(12, 4), state)
+
+
+def _places(names: list[str]) -> dict[str, tuple[float, float]]:
+    """Names that say no place go below the head or, if they are many, fill a grid instead."""
+    places = {name: place for name in names if (place := position(name))}
+    others = [name for name in names if name not in places]
+    if len(others) <= 4 < len(places):
+        corners = [(-0.95, -0.95), (0.95, -0.95), (-0.95, 0.95), (0.95, 0.95)]
+        return places | dict(zip(others, corners, strict=False))
+    if not others:
+        return places
+    side = math.ceil(math.sqrt(len(names)))
+    steps = [(2 * step + 1) / side - 1 for step in range(side)]
+    return {name: (steps[n % side], -steps[n // side]) for n, name in enumerate(names)}
+
+
+def _sign_size(places: list[tuple[float, float]]) -> float:
+    return min(0.125, max(0.05, 0.66 / math.sqrt(len(places) or 1)))
+
+
+def _draw_head(painter: QPainter, centre: QPointF, radius: float) -> None:
+    painter.setPen(QPen(QColor(style.LINE), 2))
+    painter.drawEllipse(centre, radius * 0.95, radius * 0.95)
+    nose = [(-0.1, -0.945), (0, -1.08), (0.1, -0.945)]
+    painter.drawPolyline(QPolygonF([centre + QPointF(*point) * radius for point in nose]))
+
+
+def _draw_sign(painter: QPainter, at: QPointF, size: float, state: str) -> None:
+    colour, corners, turn = _SIGNS.get(state, _SIGNS["flat"])
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(QColor(colour).darker(100 if corners else 150))
+    if corners:
+        angles = (2 * math.pi * (turn + corner / corners) for corner in range(corners))
+        reach = size * (1.6 if corners == 3 else 1.35)
+        painter.drawPolygon(
+            QPolygonF([at + QPointF(math.cos(a), math.sin(a)) * reach for a in angles])
+        )
+    else:
+        painter.drawEllipse(at, size, size)

@@ -1,0 +1,258 @@
+"""The operator's window: the panels on the left, the signal on the right, messages below."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QTextCursor
+from PyQt5.QtWidgets import (
+    QGridLayout,
+    QPlainTextEdit,
+    QProgressBar,
+    QScrollArea,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+from rtbci.core.errors import Notice
+from rtbci.core.stream import Chunk
+from rtbci.decoding.model import Decision
+from rtbci.decoding.model_file import load_model
+from rtbci.gui import style
+from rtbci.gui.bench import Bench
+from rtbci.gui.jobs import explain
+from rtbci.gui.live_panel import LivePanel
+from rtbci.gui.participant import ParticipantWindow
+from rtbci.gui.sessions_panel import SessionsPanel
+from rtbci.gui.setup_panel import SetupPanel
+from rtbci.gui.signal_view import SignalView
+from rtbci.gui.train_panel import TrainPanel
+from rtbci.gui.voice_dialog import VoiceDialog
+from rtbci.session.events import Cue, Flagged, SessionEvent, Waiting
+from rtbci.session.plan import Plan
+from rtbci.session.refit import refit
+from rtbci.session.resume import plan_to_resume
+from rtbci.session.runner import Result, Session
+from rtbci.session.signal_check import Checked
+
+_PANEL_WIDTH = 372
+_FIGURES_SECONDS = 0.2
+
+
+class OperatorWindow(QWidget):
+    """`speed` is that of simulated and replayed sessions."""
+
+    def __init__(self, speed: float = 1.0) -> None:
+        super().__init__()
+        self.bench, self._speed = Bench(), speed
+        self.participant: ParticipantWindow | None = None
+        self._closing, self._guides, self._refreshed = False, True, 0.0
+        self.signal, self.live = SignalView(), LivePanel()
+        self.setup = SetupPanel(
+            self.bench, self._start_as_set_up, self._instruct, self._record_voice
+        )
+        self.train = TrainPanel(self.bench, self._use_model, self._start_as_set_up)
+        self.sessions = SessionsPanel(self.bench, self.train.recipe.currentText, self._resume)
+        self.tabs, self.log, self.progress = QTabWidget(), QPlainTextEdit(), QProgressBar()
+        self._lay_out()
+        self.live.add_keys(self)
+        self.bench.connected.connect(self.signal.show_stream)
+        self.bench.began.connect(self._began)
+        self.bench.happened.connect(self._show_event)
+        self.bench.frame.connect(self._draw)
+        self.bench.finished.connect(self._finished)
+        self.bench.jobs.failed.connect(self.complain)
+        self.bench.jobs.progressed.connect(self._show_progress)
+        self.bench.jobs.changed.connect(self._show_state)
+        self.setWindowTitle("rtbci")
+        self.resize(1340, 700)
+        self._show_state()
+
+    def start(self, plan: Plan) -> None:
+        self._open_participant(plan)
+        self.bench.start(replace(plan, attended=True, on_screen=True))
+
+    def only_watch(self) -> None:
+        """For a session that the command line has set up: only its own tab is offered."""
+        for page in range(self.tabs.count()):
+            self.tabs.setTabVisible(page, self.tabs.widget(page) is self.live)
+        self._guides = False
+
+    def say(self, text: str) -> None:
+        self.log.appendPlainText(text)
+        self.log.setStyleSheet("")
+        self.log.moveCursor(QTextCursor.MoveOperation.End)
+        self.log.ensureCursorVisible()
+
+    def complain(self, error: BaseException) -> None:
+        self.say(f"Error: {explain(error)}")
+        self.log.setStyleSheet(f"QPlainTextEdit {{ border: 2px solid {style.RED}; }}")
+
+    def closeEvent(self, event: Any) -> None:
+        """A running session is completed first."""
+        self._closing = True
+        if self.bench.session or self.bench.is_starting:
+            self.live.ask("stop")
+            event.ignore()
+        else:
+            self._close_participant()
+            self.bench.close()
+
+    def _start_as_set_up(self) -> None:
+        self._start_with_model(self.setup.plan())
+
+    def _resume(self, folder: Path) -> None:
+        choices = self.setup.plan()
+        sound: dict[str, Any] = {"mute": choices.mute, "microphone": choices.microphone}
+        self.bench.jobs.start(
+            "Reading the session",
+            lambda _: replace(plan_to_resume(folder), **sound),
+            self._start_with_model,
+        )
+
+    def _start_with_model(self, plan: Plan) -> None:
+        plan = replace(plan, speed=self._speed, mute=plan.mute or self._speed != 1)
+        if path := self.setup.model.text().strip():
+            self.bench.jobs.start(
+                "Opening the model", lambda _: replace(plan, model=load_model(path)), self.start
+            )
+        else:
+            self.start(plan)
+
+    def _use_model(self, path: Path) -> None:
+        self.setup.model.setText(str(path))
+        self.say(f"Saved {path}.")
+
+    def _instruct(self) -> None:
+        self._open_participant(self.setup.plan())
+
+    def _record_voice(self) -> None:
+        plan = self.setup.plan()
+        VoiceDialog(plan.paradigm, plan.subject, self).open()
+
+    def _open_participant(self, plan: Plan) -> None:
+        self._close_participant()
+        patch = self.setup.photodiode.isChecked()
+        self.participant = ParticipantWindow(
+            plan.paradigm, heard=plan.uses_speaker, photodiode=patch
+        )
+        self.participant.closed.connect(self._participant_closed)
+        if not plan.paradigm.follow:
+            self.participant.open_on(self.setup.screen_choice.currentIndex())
+
+    def _close_participant(self) -> None:
+        window, self.participant = self.participant, None
+        if window:
+            window.closed.disconnect()
+            window.close()
+
+    def _participant_closed(self) -> None:
+        self.live.ask("stop")
+
+    def _began(self, session: Session) -> None:
+        self.live.begin(session)
+        self.tabs.setCurrentWidget(self.live)
+        self.say(f"Recording to {session.plan.out}.")
+        if self._closing:
+            self.live.ask("stop")
+
+    def _show_event(self, event: SessionEvent) -> None:
+        if (session := self.bench.session) and self.participant:
+            self._tell_participant(event, session, self.participant)
+            self.live.show_event(event)
+        match event:
+            case Cue():
+                self.signal.traces.marks.append((event.due, event.marker))
+            case Decision(final=True) if session and session.plan.paradigm.free:
+                self.say(f"Selected: {event.predicted}")
+            case Waiting(reason="break") if session and self.train.refit.isChecked():
+                self._refit(session)
+            case Waiting(reason="stall"):
+                self.signal.show_event(event)
+                self.say("No signal is coming. Check the headset and its sender.")
+            case Flagged() if event.reason != "practice":
+                self.say(f"Trial {event.trial + 1} is set aside ({event.reason}).")
+            case Checked():
+                self.say(str(event))
+            case Notice():
+                self.say(f"Warning: {event.message}")
+
+    def _tell_participant(
+        self, event: SessionEvent, session: Session, participant: ParticipantWindow
+    ) -> None:
+        match event:
+            case Cue():
+                participant.show_cue(event, lambda: session.acquisition.painted(event))
+            case Decision():
+                participant.show_decision(event)
+            case Waiting():
+                participant.show_message(event.reason or "ready")
+
+    def _refit(self, session: Session) -> None:
+        earlier = list(dict.fromkeys([*self.train.trained_on, *self.train.ticked]))
+        if session.plan.model:
+            self.bench.jobs.start("Refitting", partial(refit, session, earlier), self.say)
+
+    def _draw(self, chunks: list[Chunk], now: float) -> None:
+        self.signal.refresh(chunks, now)
+        if now - self._refreshed > _FIGURES_SECONDS:
+            self._refreshed = now
+            self.live.refresh()
+
+    def _finished(self, result: Result | None) -> None:
+        self.live.end(result)
+        if self.participant:
+            self.participant.show_message("done")
+        self.sessions.list_sessions()
+        if result is None:
+            return
+        for warning in result.warnings:
+            if warning.message not in self.log.toPlainText():
+                self.say(f"Warning: {warning.message}")
+        self.say(str(result))
+        self.train.list_sessions(result.folder)
+        if result.failure:
+            self.complain(result.failure)
+        elif self._guides and not result.outcomes.score and result.recording.trials:
+            self.tabs.setCurrentWidget(self.train)
+
+    def _show_progress(self, work: str, done: int, total: int) -> None:
+        self.progress.setRange(0, total or 1)
+        self.progress.setValue(done)
+        self.progress.setFormat(f"{work}: {done} of {total}" if total else f"{work}...")
+
+    def _show_state(self) -> None:
+        self.progress.setVisible(bool(self.bench.jobs.running))
+        for panel in (self.setup, self.train, self.sessions):
+            panel.setEnabled(not self.bench.busy)
+        if self._closing and not (self.bench.session or self.bench.is_starting):
+            self.close()
+
+    def _lay_out(self) -> None:
+        scroll = QScrollArea()
+        scroll.setWidget(self.setup)
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QScrollArea.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        pages = {"Set-up": scroll, "Session": self.live, "Train": self.train, "Past": self.sessions}
+        for title, page in pages.items():
+            page.setAutoFillBackground(True)
+            self.tabs.addTab(page, title)
+        self.tabs.setFixedWidth(_PANEL_WIDTH)
+        self.log.setReadOnly(True)
+        self.log.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.log.setMaximumBlockCount(2000)
+        self.log.setPlaceholderText("Messages appear here.")
+        self.log.setFixedHeight(4 * self.fontMetrics().lineSpacing() + 12)
+        grid = QGridLayout(self)
+        left = QVBoxLayout()
+        left.addWidget(self.tabs)
+        left.addWidget(self.progress)
+        grid.addLayout(left, 0, 0, 2, 1)
+        grid.addWidget(self.signal, 0, 1)
+        grid.addWidget(self.log, 1, 1)
+        grid.setColumnStretch(1, 1)
+        grid.setRowStretch(0, 1)

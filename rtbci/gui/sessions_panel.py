@@ -1,0 +1,98 @@
+"""Past sessions, to replay, resume, export or evaluate."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PyQt5.QtCore import Qt, QUrl
+from PyQt5.QtGui import QDesktopServices
+from PyQt5.QtWidgets import (
+    QComboBox,
+    QGridLayout,
+    QHeaderView,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QWidget,
+)
+
+from rtbci.core.errors import Notice, UsageError
+from rtbci.core.files import unused
+from rtbci.evaluation.evaluate import evaluate_session
+from rtbci.formats.registry import LAYOUTS, export, read
+from rtbci.gui import style
+from rtbci.gui.bench import Bench
+from rtbci.session.history import past_sessions
+from rtbci.sources.base import SourceOptions
+
+_ENDINGS = {"fif": "_raw.fif", "edf": ".edf"}
+
+
+class SessionsPanel(QWidget):
+    """`recipe` gives the one to evaluate, and `resume` goes on with a session."""
+
+    def __init__(self, bench: Bench, recipe: Callable[[], str], resume: Callable[[Path], None]):
+        super().__init__()
+        self._bench, self._recipe = bench, recipe
+        self.table, self.layout_choice, self.outcome = QTreeWidget(), QComboBox(), style.label()
+        self.table.setHeaderLabels(["Started", "Who", "Paradigm", "Trials"])
+        self.table.setRootIsDecorated(False)
+        if header := self.table.header():
+            header.setSectionResizeMode(QHeaderView.ResizeToContents)
+        self.layout_choice.addItems(LAYOUTS)
+        self.outcome.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.buttons = {
+            "replay": style.button("Replay", self._replay),
+            "resume": style.button("Resume", lambda: resume(self._chosen())),
+            "evaluate": style.button("Evaluate, with a report", self._evaluate),
+            "export": style.button("Export as", self._export),
+        }
+        grid = QGridLayout(self)
+        grid.addWidget(self.table, 0, 0, 1, 2)
+        grid.addWidget(style.label("* unfinished    ~ simulated", dim=True), 1, 0, 1, 2)
+        grid.addWidget(self.buttons["replay"], 2, 0)
+        grid.addWidget(self.buttons["resume"], 2, 1)
+        grid.addWidget(self.buttons["export"], 3, 0)
+        grid.addWidget(self.layout_choice, 3, 1)
+        grid.addWidget(self.buttons["evaluate"], 4, 0, 1, 2)
+        grid.addWidget(self.outcome, 5, 0, 1, 2)
+        self.list_sessions()
+
+    def list_sessions(self) -> None:
+        self.table.clear()
+        for session in past_sessions():
+            trials = "?" if session.n_trials is None else str(session.n_trials)
+            trials += " *" * (not session.complete)
+            who = session.subject + " ~" * session.simulated
+            item = QTreeWidgetItem(self.table, [session.when, who, session.paradigm, trials])
+            item.setData(0, Qt.ItemDataRole.UserRole, session.folder)
+        self.table.setCurrentItem(self.table.topLevelItem(0))
+
+    def _chosen(self) -> Path:
+        if not (item := self.table.currentItem()):
+            raise UsageError("There is no session under recordings/ yet. Record one first.")
+        return Path(item.data(0, Qt.ItemDataRole.UserRole))
+
+    def _replay(self) -> None:
+        self._bench.connect_to(f"replay:{self._chosen()}", SourceOptions())
+
+    def _export(self) -> None:
+        folder, layout = self._chosen(), self.layout_choice.currentText()
+        out = unused(
+            folder / "exports" / (f"session{_ENDINGS[layout]}" if layout in _ENDINGS else layout)
+        )
+
+        def done(notices: list[Notice]) -> None:
+            self.outcome.setText(" ".join([f"Saved {out}.", *(each.message for each in notices)]))
+
+        self._bench.jobs.start("Exporting", lambda _: export(read(folder), layout, out), done)
+
+    def _evaluate(self) -> None:
+        folder, recipe = self._chosen(), self._recipe()
+        report = unused(folder / f"report_{recipe}.html")
+
+        def done(_evaluation: object) -> None:
+            self.outcome.setText(f"The report on the recipe {recipe} is {report}.")
+            QDesktopServices.openUrl(QUrl.fromLocalFile(str(report.resolve())))
+
+        self._bench.jobs.start(
+            "Evaluating", lambda progress: evaluate_session(folder, report, progress, recipe), done
+        )

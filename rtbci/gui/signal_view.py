@@ -1,0 +1,121 @@
+"""The traces, the spectrum and the head map together."""
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt5.QtWidgets import QCheckBox, QComboBox, QGridLayout, QHBoxLayout, QLabel, QWidget
+
+from rtbci.core.errors import Notice, listing
+from rtbci.core.stream import Chunk, StreamInfo
+from rtbci.dsp.quality import assess, spectrum
+from rtbci.gui import style
+from rtbci.gui.head_map import HeadMap
+from rtbci.gui.scope import BAND, Scope
+from rtbci.gui.traces import Traces
+from rtbci.session.events import SessionEvent, Waiting
+
+_SCALES = (20, 50, 100, 200, 500, 1000, 5000)
+_JUDGED_SECONDS = 2.0
+_EVERY_SECONDS = 0.5
+_HIGHEST_HERTZ = 70
+
+
+class SignalView(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.traces, self.head_map = Traces(), HeadMap()
+        self.title, self.verdict = style.label(dim=True), style.label()
+        self.title.setWordWrap(False)
+        self.title.setMinimumWidth(1)
+        self.filtered = QCheckBox(f"Filtered, {BAND[0]:g}-{BAND[1]:g} Hz")
+        self.filtered.setChecked(True)
+        self.scale = QComboBox()
+        for scale in _SCALES:
+            self.scale.addItem(f"{scale} µV a row", scale)
+        self.scale.setCurrentIndex(_SCALES.index(100))
+        self._plot = _spectrum_plot()
+        self._worst = self._plot.plot(pen=pg.mkPen(style.ORANGE), name="highest")
+        self._usual = self._plot.plot(pen=pg.mkPen(style.BLUE), name="median")
+        self._judged = -np.inf
+        self._turn = 0
+
+        bar = QHBoxLayout()
+        bar.addWidget(self.title, 1)
+        for widget in (self.filtered, QLabel("Scale"), self.scale):
+            bar.addWidget(widget)
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.addLayout(bar, 0, 0)
+        grid.addWidget(self.traces, 1, 0, 3, 1)
+        grid.addWidget(style.label("Electrodes, seen from above", dim=True), 0, 1)
+        grid.addWidget(self.head_map, 1, 1)
+        grid.addWidget(self.verdict, 2, 1)
+        grid.addWidget(style.caption(self._plot, "Raw spectrum across channels, dB"), 3, 1)
+        self.verdict.setFixedHeight(3 * self.fontMetrics().height())
+        for number, (column, row) in enumerate([(7, 0), (4, 3), (0, 0), (0, 2)]):
+            grid.setRowStretch(number, row)
+            grid.setColumnStretch(number, column)
+
+    def show_stream(self, info: StreamInfo | None) -> None:
+        self.traces.scope = Scope(info) if info else None
+        self.traces.marks.clear()
+        self.head_map.states, self._judged = {}, -np.inf
+        self.verdict.clear()
+        self.title.setText(
+            f"{info.name}: {len(info.eeg_rows)} channels, {info.sfreq:g} Hz" if info else ""
+        )
+        self.update()
+
+    def show_event(self, event: SessionEvent) -> None:
+        """What the source has to say, for a view that stands alone."""
+        if isinstance(event, Notice):
+            self.title.setText(event.message)
+        elif isinstance(event, Waiting) and event.reason:
+            self.head_map.states = {}
+            self.head_map.update()
+            self.verdict.setText("No signal is coming.")
+
+    def refresh(self, chunks: list[Chunk], now: float) -> None:
+        """Draw one frame. `now` is the wall clock."""
+        if not (scope := self.traces.scope):
+            return
+        scope.add(chunks)
+        self.traces.scale, self.traces.filtered = (
+            self.scale.currentData(),
+            self.filtered.isChecked(),
+        )
+        self.traces.repaint()
+        if chunks and now - self._judged > _EVERY_SECONDS:
+            self._judged, self._turn = now, self._turn + 1
+            signal = scope.raw(_JUDGED_SECONDS)
+            if signal.shape[1] >= max(16, scope.info.sfreq):
+                # They take turns, to keep each frame short.
+                (self._judge if self._turn % 2 else self._analyse)(signal, scope.info)
+
+    def _judge(self, signal: np.ndarray, info: StreamInfo) -> None:
+        states = [quality.state for quality in assess(signal, info.sfreq)]
+        now = dict(zip(info.eeg_names, states, strict=True))
+        if now != self.head_map.states:
+            self.head_map.states = dict(now)
+            self.head_map.update()
+            faults = [f"{name} {state}" for name, state in now.items() if state != "good"]
+            self.verdict.setText(f"Check: {listing(faults, 6)}." if faults else "All look good.")
+
+    def _analyse(self, signal: np.ndarray, info: StreamInfo) -> None:
+        hertz, power = spectrum(signal, info.sfreq)
+        shown = (hertz >= 1) & (hertz <= _HIGHEST_HERTZ)
+        decibels = 10 * np.log10(np.maximum(power[:, shown] / hertz[1], 1e-4))
+        self._usual.setData(hertz[shown], np.median(decibels, axis=0))
+        self._worst.setData(hertz[shown], decibels.max(axis=0))
+
+
+def _spectrum_plot() -> pg.PlotWidget:
+    plot = pg.PlotWidget(background=style.BACKGROUND)
+    plot.setMouseEnabled(False, False)
+    plot.setMenuEnabled(False)
+    plot.hideButtons()
+    plot.setRange(xRange=(0, _HIGHEST_HERTZ), yRange=(-20, 50), padding=0.04)
+    plot.setLabel("bottom", "Hz")
+    plot.addLegend(offset=(-4, 1), labelTextColor=style.DIM, colCount=2)
+    plot.setMinimumSize(200, 150)
+    plot.sizeHint = lambda: plot.minimumSize()
+    return plot

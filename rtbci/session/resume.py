@@ -1,0 +1,56 @@
+"""Going on with an interrupted session, in the same folder and the same order."""
+
+import json
+from collections import Counter
+from pathlib import Path
+
+from rtbci.core.clock import Clock
+from rtbci.core.errors import DataError, StorageError, UsageError
+from rtbci.formats.session import JSON_NAME, parts_in, read
+from rtbci.paradigm.schema import Paradigm
+from rtbci.session.plan import Earlier, Plan
+from rtbci.sources.profile import Profile
+
+_GROWTH_SECONDS = 0.6
+
+
+def plan_to_resume(folder: Path) -> Plan:
+    """The session's own plan, with the prompts that have no valid trial yet still to run."""
+    if not (folder / JSON_NAME).is_file():
+        raise UsageError(f'"{folder}" is not a session folder. Give --resume the folder itself.')
+    recording, parts = read(folder), parts_in(folder)
+    size = parts[-1].stat().st_size
+    Clock().sleep(_GROWTH_SECONDS)
+    if parts[-1].stat().st_size != size:
+        raise StorageError(f'"{folder}" is being recorded right now. Stop that session first.')
+    done = Counter(
+        trial.label for trial in recording.trials if recording.problem(trial) in (None, "rejected")
+    )
+    try:
+        summary = json.loads((folder / JSON_NAME).read_bytes())
+        left = []
+        for label in summary["order"]:
+            done[label] -= 1
+            left += [label] * (done[label] < 0)
+        plan = Plan(
+            Paradigm.model_validate(summary["paradigm"]),
+            summary["source"]["address"],
+            folder,
+            subject=summary["subject"],
+            trials=len(summary["order"]) or None,
+            seed=summary["seed"],
+            mains=summary["mains"],
+            reference=summary["reference"],
+            profile=Profile.model_validate(summary["profile"]),
+            also=tuple(summary["also"]),
+            markers=summary["markers"],
+            earlier=Earlier(len(parts), recording.info, left, summary),
+        )
+    except (ValueError, KeyError, TypeError) as error:
+        raise DataError(
+            f'{JSON_NAME} in "{folder}" is damaged, so the order of its prompts is not known. '
+            "Its recording can still be read; record the rest as a new session."
+        ) from error
+    if not left and not plan.paradigm.follow:
+        raise UsageError(f'"{folder}" has all of its trials. Start a new session for more.')
+    return plan

@@ -1,0 +1,34 @@
+"""Whether the disk has room for a session."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+from rtbci.core.errors import Notice, StorageError
+from rtbci.core.stream import StreamInfo
+from rtbci.session.plan import Plan
+
+_OPEN_ENDED_SECONDS = 600
+_STAMP_BYTES, _AUDIO_BYTES_A_SECOND = 9, 11 * 16_000
+_EXPORT_BYTES = {"feis": 40, "karaone": 4}  # For each value.
+
+
+def free_bytes(path: Path) -> int:
+    place = next(each for each in (path.absolute(), *path.absolute().parents) if each.exists())
+    return shutil.disk_usage(place).free
+
+
+def check_space(plan: Plan, info: StreamInfo) -> list[Notice]:
+    """Refuses a disk that cannot hold the recording, and warns if the export will not fit."""
+    seconds, free = plan.planned_seconds or _OPEN_ENDED_SECONDS, free_bytes(plan.out)
+    sample = _STAMP_BYTES + len(info.ch_names) * np.dtype(info.sample_type).itemsize
+    needed = seconds * (info.sfreq * sample + plan.uses_microphone * _AUDIO_BYTES_A_SECOND)
+    export = seconds * info.sfreq * len(info.eeg_rows) * _EXPORT_BYTES[plan.paradigm.layout]
+    if free < needed:
+        raise StorageError(
+            f'The disk of "{plan.out}" has {free / 1e6:.1f} MB free, and this session needs about '
+            f"{needed / 1e6:.1f} MB. Free some space, or give --out a folder on another disk."
+        )
+    message = "The disk has room for the recording, but perhaps not for its export."
+    return [Notice("low-space", message)] if free < needed + export else []

@@ -1,0 +1,1 @@
+"""Spoken prompts, beeps, the speaker and the microphone."""

@@ -1,0 +1,110 @@
+"""The speaker and the microphone. Each keeps one stream open, so that nothing starts late."""
+
+import sys
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from rtbci.core.errors import StreamError
+from rtbci.core.stream import Array, Chunk
+
+_LATENCY_SECONDS = 0.04  # Enough for Python to be in time while other threads work.
+_SPEECH_RATE = 16_000
+_MOST_BLOCKS = 10_000
+_CLOCK_BLOCKS = 100
+_GO_ON = "To go on without sound, give --mute, or untick Sound in the app."
+
+
+def load_sounddevice() -> Any:
+    try:
+        import sounddevice
+    except (ImportError, OSError) as error:
+        install = (
+            "sudo apt install libportaudio2"
+            if sys.platform == "linux"
+            else "pip install --force-reinstall sounddevice"
+        )
+        raise StreamError(f"Sound needs PortAudio ({error}). Run: {install}. {_GO_ON}") from error
+    return sounddevice
+
+
+def _open(kind: str, device: str | None, rates: tuple[int, ...], **options: Any) -> Any:
+    library = load_sounddevice()
+    make = library.OutputStream if kind == "output" else library.InputStream
+    chosen = int(device) if device and device.isdecimal() else device
+    try:
+        usual = library.query_devices(chosen, kind)["default_samplerate"]
+        for rate in rates:
+            with suppress(library.PortAudioError):
+                return make(rate, device=chosen, channels=1, latency=_LATENCY_SECONDS, **options)
+        return make(usual, device=chosen, channels=1, latency=_LATENCY_SECONDS, **options)
+    except (library.PortAudioError, ValueError) as error:
+        what = "speaker" if kind == "output" else "microphone"
+        raise StreamError(
+            f"No {what} could be opened ({error}). Connect one, or name it with --{what}; "
+            f"`rtbci doctor` lists them. {_GO_ON}"
+        ) from error
+
+
+def _delay(stated: float, stream: Any) -> float:
+    """Some drivers state no times."""
+    return stated if 0 < stated < 1 else float(stream.latency)
+
+
+class Speaker:
+    """`started` receives each sound's tag, with the time at which it left the speaker."""
+
+    def __init__(self, device: str | None, instant: Callable[[], float]) -> None:
+        self.started: deque[tuple[Any, float]] = deque()
+        self._instant = instant
+        self._next: deque[tuple[Array, Any]] = deque(maxlen=1)
+        self._left: Array = np.zeros(0)
+        self.stream = _open("output", device, (), dtype="float32", callback=self._fill)
+        self.rate = round(self.stream.samplerate)
+        self.stream.start()
+
+    def play(self, clip: Array, tag: Any = None) -> None:
+        """In place of whatever is playing. It returns at once."""
+        self._next.append((clip, tag))
+
+    def close(self) -> None:
+        self.stream.close()
+
+    def _fill(self, out: Any, size: int, times: Any, _status: Any) -> None:
+        if self._next:
+            self._left, tag = self._next.popleft()
+            delay = _delay(times.outputBufferDacTime - times.currentTime, self.stream)
+            self.started.append((tag, self._instant() + delay))
+        part, self._left = self._left[:size], self._left[size:]
+        out[: len(part), 0], out[len(part) :] = part, 0
+
+
+class Microphone:
+    def __init__(self, device: str | None, instant: Callable[[], float]) -> None:
+        self._instant = instant
+        self._blocks: deque[Chunk] = deque(maxlen=_MOST_BLOCKS)
+        self._offsets: deque[float] = deque(maxlen=_CLOCK_BLOCKS)
+        self._count = 0
+        self.stream = _open("input", device, (_SPEECH_RATE,), dtype="int16", callback=self._keep)
+        self.rate = round(self.stream.samplerate)
+        self.stream.start()
+
+    def take(self) -> list[Chunk]:
+        """The 16-bit samples since the last call. Their clock offset puts them on `instant`'s."""
+        return [self._blocks.popleft() for _ in range(len(self._blocks))]
+
+    def close(self) -> None:
+        self.stream.close()
+
+    def _keep(self, samples: Any, size: int, times: Any, status: Any) -> None:
+        if status.input_overflow:
+            self._offsets.clear()
+        began = self._instant() - _delay(times.currentTime - times.inputBufferAdcTime, self.stream)
+        self._offsets.append(began - self._count / self.rate)
+        stamps = (self._count + np.arange(size)) / self.rate
+        self._count += size
+        # A block can be handed over late but never early.
+        self._blocks.append(Chunk(samples.T.copy(), stamps, min(self._offsets)))
