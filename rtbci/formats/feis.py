@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbci.core.channels import standard_names
+from rtbci.core.channels import is_site, standard_names
 from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.limits import require_rate
 from rtbci.core.markers import Span, Trial
@@ -131,7 +131,11 @@ def _open(head: Head) -> _File:
         )
     sfreq = stated_rate(head.header[time])
     require_rate(sfreq, head.name)
-    words = [at for at, name in enumerate(head.header) if _WORDS.fullmatch(name)]
+    words = [
+        at
+        for at, name in enumerate(head.header)
+        if _WORDS.fullmatch(name) or (head.is_text(at) and not is_site(name) and at > epoch)
+    ]
     columns = [at for at in range(head.width) if at not in (time, epoch, *words)]
     names = standard_names([head.header[at] for at in columns])
     return _File(Table(head, words), sfreq, dict(zip(names, columns, strict=True)))

@@ -24,6 +24,7 @@ _TICKS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6
 _LABELS = re.compile(r"(?:label|class|condition|prompt|word|target)s?", re.I)
 _MARKERS = re.compile(r"(?:marker|event|annotation)s? ?\d*", re.I)
 _MUSE = {"TP9", "AF7", "AF8", "TP10"}
+_MUSE_SFREQ = 256.0
 
 
 def read(head: Head, facts: Facts) -> Recording:
@@ -50,7 +51,7 @@ def _columns(head: Head) -> Columns:
         if found := _WITH_UNIT.fullmatch(name):
             names[at], units[at] = found.groups()
     time = next((at for at, name in enumerate(names) if _TIME.fullmatch(name)), None)
-    is_muse = {name.upper() for name in names} >= _MUSE and head.find("timestamps") == 0
+    is_muse = {name.upper() for name in names} >= _MUSE and head.find("timestamps") is not None
     types = emotiv_types(names)
     for at, name in enumerate(names):
         if at == time or not name or (head.is_text(at) and not is_site(name)):
@@ -61,6 +62,7 @@ def _columns(head: Head) -> Columns:
         types,
         ["uV"] * len(names) if is_muse else [u * ("v" in u.lower()) for u in units],
         sfreq=to_number(rate) if rate else None,
+        likely_sfreq=_MUSE_SFREQ if is_muse else None,
         time=time,
         tick=None if time is None else _TICKS.get(units[time].lower()),
         words=[at for at, x in enumerate(names) if _LABELS.fullmatch(x) or _MARKERS.fullmatch(x)],

@@ -135,7 +135,9 @@ class Table:
             block[at] = to_seconds(columns[at])
         for at, words in self.words.items():
             cells = dict.fromkeys(columns[at])
-            codes = {c: words.setdefault(from_cell(c.strip()), len(words)) for c in cells}
+            codes = {
+                c: words.setdefault(from_cell(c.strip().strip("\0")), len(words)) for c in cells
+            }
             block[at] = [codes[cell] for cell in columns[at]]
         blank = ~np.isfinite(block)
         block[blank] = np.nan

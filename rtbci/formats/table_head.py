@@ -91,7 +91,7 @@ def read_head(path: Path, opener: Opener | None = None) -> Head:
     share = _numbers(typical) / max(1, sum(not is_missing(cell) for cell in typical))
     if share < (0.6 if head.delimiter == " " else 0.25):  # A sentence may hold a number.
         raise NoTableError(f'"{path}" has no rows of numbers. Give a table with a row a sample.')
-    first = next(at for at, row in enumerate(rows) if _is_like(row, typical))
+    first = next(at for at, row in enumerate(rows) if _is_like(row, typical) or _is_spoilt(row))
     first = _take_header(head, rows[:first], _numbers(typical))
     head.above, head.rows = [line for _, line in numbered[:first]], rows[first:]
     head.skip = numbered[first - 1][0] if first else 0
@@ -138,6 +138,12 @@ def _is_like(row: list[str], typical: list[str]) -> bool:
     cells = [cell for cell, other in zip(row, typical, strict=False) if is_number(other)]
     is_numeric = all(is_number(cell) or is_missing(cell) for cell in cells)
     return is_numeric and 2 * _numbers(cells) >= _numbers(typical)
+
+
+def _is_spoilt(row: list[str]) -> bool:
+    """A row of samples with a typing error. No header or title is mostly decimal fractions."""
+    fractions = sum(is_number(cell) and not cell.isdigit() for cell in row)
+    return fractions >= max(2, len(row) / 2 + 0.5)
 
 
 def _numbers(row: list[str]) -> int:

@@ -26,6 +26,7 @@ from rtbci.formats.table import Table
 from rtbci.formats.table_head import Head
 
 _RATES_OF_EEG = (20, 20_000)  # A factor of 1000, so that only one unit of time fits.
+_NEAR = 0.1
 _UNIX_TIMES = (1e9, 1e10)
 _VOLTS_BELOW, _MICROVOLTS_ABOVE = 5e-4, 0.2  # Standard deviations that fit only that unit.
 _CLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[ T])?\d+:\d\d:\d\d")
@@ -35,6 +36,7 @@ _CLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[ T])?\d+:\d\d:\d\d")
 class Columns:
     """What a table's columns are. `tick` is the unit of `time` in seconds, where it is stated.
 
+    `likely_sfreq` is the device's own rate, which is taken if the times come near to it.
     Those in `words` may hold text. They and those in `hidden` are no channels.
     """
 
@@ -42,6 +44,7 @@ class Columns:
     types: list[str]
     units: list[str]
     sfreq: float | None = None
+    likely_sfreq: float | None = None
     time: int | None = None
     tick: float | None = None
     counter: int | None = None
@@ -70,6 +73,8 @@ def to_recording(table: Table, columns: Columns, facts: Facts, name: str) -> Rec
     if sfreq is None:
         problem = "states no rate, and has no column of times that gives one"
         raise not_stated(table.head.name, problem, "sfreq = 256")
+    if (likely := columns.likely_sfreq) and not facts.sfreq and abs(sfreq / likely - 1) < _NEAR:
+        sfreq = likely
     require_rate(sfreq, table.head.name)
     rows = [at for at in range(table.width) if at not in (*columns.words, *columns.hidden)]
     names, types = ([each[at] for at in rows] for each in (columns.names, columns.types))

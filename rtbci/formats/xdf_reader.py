@@ -21,6 +21,7 @@ from rtbci.core.stream import Array, StreamInfo
 from rtbci.formats.xdf_writer import CHANNEL_FORMATS, MAGIC, Tag, sample_layout
 
 _SAMPLE_TYPES = {stated: ours for ours, stated in CHANNEL_FORMATS.items()}
+_PIECE_BYTES = 1 << 20
 
 
 def describe_stream(header: Element) -> StreamInfo:
@@ -81,23 +82,33 @@ class XdfStream:
         first, last = bisect_right(self._starts, start) - 1, bisect_right(self._starts, stop - 1)
         parts = [np.empty(0, self._layout)]
         with self.path.open("rb") as file:
-            for position, size in zip(
-                self._positions[first:last], self._sizes[first:last], strict=True
-            ):
-                file.seek(position)
-                parts.append(self._unpack(io.BytesIO(file.read(size))))
+            for at in range(first, min(last, len(self._sizes))):
+                file.seek(self._positions[at])
+                count = self._starts[at + 1] - self._starts[at]
+                parts.append(self._unpack(file.read(self._sizes[at]), count))
         skip = start - self._starts[first]
         return np.concatenate(parts)["values"][skip : skip + stop - start].T
 
-    def add_samples(self, content: bytes, position: int) -> None:
-        """Index one chunk of samples, which lies at `position` in the file."""
-        body = io.BytesIO(content)
+    def add_samples(self, file: BinaryIO, end: int) -> None:
+        """Index the chunk of samples from here to `end`. A large one is taken in pieces."""
+        count = _varint(file)
+        position, size = file.tell(), end - file.tell()
+        if size < count:
+            raise ValueError("a chunk is too short for its samples")
         if self.is_text:
-            samples = [self._unpack_text(body) for _ in range(_varint(body))]
-            stamps = np.array([stamp for stamp, _ in samples])
+            body = io.BytesIO(file.read(size))
+            samples = [self._unpack_text(body) for _ in range(count)]
             self.texts += [text for _, text in samples]
+            self._index(np.array([stamp for stamp, _ in samples]), position, size)
+        elif size != count * self._layout.itemsize:
+            self._index(self._unpack(file.read(size), count)["stamp"].copy(), position, size)
         else:
-            stamps = self._unpack(body)["stamp"].copy()
+            piece = _PIECE_BYTES // self._layout.itemsize * self._layout.itemsize
+            for at in range(position, end, piece):
+                content = _exactly(file, min(piece, end - at))
+                self._index(np.frombuffer(content, self._layout)["stamp"].copy(), at, len(content))
+
+    def _index(self, stamps: Array, position: int, size: int) -> None:
         if not len(stamps):
             return
         for at in np.flatnonzero(np.isnan(stamps)):  # No stamp: one period after the last.
@@ -106,10 +117,9 @@ class XdfStream:
         self._stamps.frombytes(stamps.tobytes())
         self._starts.append(len(self) + len(stamps))
         self._positions.append(position)
-        self._sizes.append(len(content))
+        self._sizes.append(size)
 
-    def _unpack(self, body: BinaryIO) -> NDArray[Any]:
-        count, data = _varint(body), body.read()
+    def _unpack(self, data: bytes, count: int) -> NDArray[Any]:
         if len(data) != count * self._layout.itemsize:  # Some samples have no stamp.
             body, size = io.BytesIO(data), self._layout["values"].itemsize
             data = b"".join(
@@ -135,7 +145,9 @@ def read_xdf(path: Path) -> tuple[list[XdfStream], int]:
                 length = _varint(file)
                 if length > size - file.tell():
                     break
-                _take_chunk(path, streams, file.tell(), file.read(length))
+                end = file.tell() + length
+                _take_chunk(path, streams, file, end)
+                file.seek(end)
             except DataError:
                 raise
             except (EOFError, KeyError, ValueError, OverflowError, ParseError, struct.error):
@@ -143,17 +155,23 @@ def read_xdf(path: Path) -> tuple[list[XdfStream], int]:
     return list(streams.values()), size - whole
 
 
-def _take_chunk(path: Path, streams: dict[int, XdfStream], position: int, chunk: bytes) -> None:
-    (tag,) = struct.unpack_from("<H", chunk)
+def _take_chunk(path: Path, streams: dict[int, XdfStream], file: BinaryIO, end: int) -> None:
+    def take(size: int) -> bytes:
+        if not 0 <= size <= end - file.tell():
+            raise EOFError
+        return file.read(size)
+
+    (tag,) = struct.unpack("<H", take(2))
     if tag not in (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET):
         return
-    number, content = struct.unpack_from("<I", chunk, 2)[0], chunk[6:]
+    (number,) = struct.unpack("<I", take(4))
     if tag == Tag.STREAM_HEADER:
-        streams[number] = XdfStream(path.absolute(), fromstring(content.decode("utf-8", "replace")))
+        header = fromstring(take(end - file.tell()).decode("utf-8", "replace"))
+        streams[number] = XdfStream(path.absolute(), header)
     elif tag == Tag.SAMPLES:
-        streams[number].add_samples(content, position + 6)
+        streams[number].add_samples(file, end)
     else:
-        time, offset = struct.unpack("<dd", content)
+        time, offset = struct.unpack("<dd", take(end - file.tell()))
         streams[number].offsets.append((len(streams[number]), time, offset))
 
 

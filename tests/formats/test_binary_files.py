@@ -165,3 +165,9 @@ def test_a_header_beyond_the_limits_is_refused():
     write_xdf("a.xdf", xdf_stream("a", "EEG", 100, [0], np.zeros((1, 5000))))
     with pytest.raises(DataError, match="5,000 channels"):
         rtbci.read("a.xdf")
+
+
+def test_an_xdf_chunk_of_several_megabytes():
+    values = noise(700, 1000).astype("f4")
+    path = write_xdf("a.xdf", xdf_stream("a", "EEG", 100, np.arange(700) / 100, values))
+    np.testing.assert_array_equal(rtbci.read(path).load(250, 650), values[250:650].T)

@@ -243,3 +243,22 @@ def test_a_board_that_the_stamps_do_not_prove_is_asked_for():
     Path("recording.toml").write_text('Board = "Cyton Daisy"')
     recording = rtbci.read("t.csv")
     assert (recording.sfreq, codes(recording)) == (125, ["rate-differs"])
+
+
+def test_a_spoilt_first_row_is_no_header_and_no_title():
+    write_brainflow(250)
+    Path("t.csv").write_text("#DIV/0!" + Path("t.csv").read_text().removeprefix("0.000000"))
+    with pytest.raises(DataError, match=r"Line 1 .*not a number"):
+        rtbci.read("t.csv")
+
+
+def test_a_column_of_remarks_is_no_feis_channel():
+    header, rows = TABLES["thinking.csv"]
+    write_table("thinking.csv", [*header, "Remarks"], [[*row, "checked"] for row in rows])
+    assert rtbci.read("thinking.csv").info.ch_names == ("F3", "FC5")
+
+
+def test_a_short_muse_file_has_the_rate_of_the_headband(data):
+    lines = (data / "formats/muse/p300.csv").read_text().splitlines()
+    Path("t.csv").write_text("\n".join(lines[:60]))
+    assert rtbci.read("t.csv").sfreq == 256
