@@ -8,10 +8,14 @@ import typer
 from rtbci.cli import (
     demo,
     download,
+    evaluate,
     export,
+    features,
+    import_model,
     info,
     monitor,
     predict,
+    recentre,
     replay,
     run,
     streams,
@@ -34,6 +38,13 @@ for module in (demo, run, replay, train, predict, info, export, streams, monitor
     app.command(module.__name__.rpartition(".")[2], epilog=f"Example: {module.EXAMPLE}")(
         module.command
     )
+for name, module in {
+    "evaluate": evaluate,
+    "features": features,
+    "recentre": recentre,
+    "import": import_model,
+}.items():
+    app.command(name, epilog=f"Example: {module.EXAMPLE}")(module.command)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,10 +1,9 @@
 """Mapping one day's channels so that they covary as another day's did."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from rtbci.core.stream import Array
+from rtbci.features.covariance import covariances_of, matrix_function
 
 _RIDGE = 1e-4  # Of the mean variance. It keeps twin channels and an average reference finite.
 _OUTLIER = 3.0  # Times the median power.
@@ -12,17 +11,7 @@ _OUTLIER = 3.0  # Times the median power.
 
 def band_covariances(epoch: Array, n_bands: int) -> Array:
     """`(bands * channels, samples)` gives `(bands, channels, channels)`."""
-    bands = np.ascontiguousarray(epoch).reshape(n_bands, -1, epoch.shape[-1])
-    bands = bands - bands.mean(axis=2, keepdims=True)
-    covariances: Array = bands @ bands.swapaxes(1, 2) / epoch.shape[-1]
-    return covariances
-
-
-def matrix_function(matrices: Array, function: Callable[[Array], Array]) -> Array:
-    """A function of symmetric matrices, through their eigenvalues."""
-    values, vectors = np.linalg.eigh(matrices)
-    result: Array = (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
-    return result
+    return covariances_of(epoch.reshape(n_bands, -1, epoch.shape[1]))
 
 
 def centre_of(covariances: Array) -> Array:

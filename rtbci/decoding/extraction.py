@@ -72,5 +72,5 @@ def _extract_one(
         return epoch
     compute = partial(apply_fixed, recipe, context, epoch.data[None])
     x = cache.fetch(settings, epoch.data, compute) if cache and fixed_parts(recipe) else compute()
-    covariances = band_covariances(epoch.data, context.n_bands)
+    covariances = band_covariances(epoch.data, len(recipe.filter.bands))
     return Extract(x[0], power_of(epoch.data), covariances, epoch.fingerprint)

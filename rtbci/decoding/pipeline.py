@@ -1,5 +1,6 @@
 """A recipe's parts with what they have learned: from epochs to scores."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
@@ -94,7 +95,7 @@ class Groundwork:
         self._first = len(fixed_parts(recipe))
         self._states: list[State] = [{} for _ in range(self._first)]
         while (part := recipe.parts[len(self._states)]).learns_from != "labels":
-            self._states.append(part.fit(part.summarise(self._x), np.empty(0, np.intp), context))
+            self._states.append(_fit(part, part.summarise(self._x), np.empty(0, np.intp), context))
             self._x = part.apply(self._x, self._states[-1], context)
         self._summary = part.summarise(self._x)
 
@@ -119,10 +120,16 @@ class Groundwork:
         x, states = self._x, list(self._states)
         *transforms, classifier = self._recipe.parts[self.n_parts :]
         for number, part in enumerate(transforms):
-            states.append(part.fit(part.summarise(x) if number else self._summary, y, context))
+            states.append(_fit(part, part.summarise(x) if number else self._summary, y, context))
             x = part.apply(x, states[-1], context)
-        states.append(classifier.fit(*self._recipe.sampler.resample(x, y, context), context))
+        states.append(_fit(classifier, *self._recipe.sampler.resample(x, y, context), context))
         n_classes = self._context.n_classes
         return Pipeline(
             self._recipe, context, states, tuple(known.tolist()), n_classes, self._usual
         )
+
+
+def _fit(part: Part, x: Array, y: Targets, context: Context) -> State:
+    """A solver that stops short still gives a model, which cross-validation then judges."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return part.fit(x, y, context)

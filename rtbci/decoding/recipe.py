@@ -1,20 +1,48 @@
 """What a recipe file may say."""
 
+import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, ValidationError, field_validator, model_validator
 
-from rtbci.core.settings import Settings, load_settings
+from rtbci.core.errors import DataError, listing
+from rtbci.core.settings import Settings, explain, load_settings
+from rtbci.decoding import grid as grids
 from rtbci.decoding.front_end import Filter
 from rtbci.decoding.parts.abstain import Abstain
 from rtbci.decoding.parts.base import Context, Part
+from rtbci.decoding.parts.channel_features import (
+    LogVariance,
+    Mfcc,
+    Spectrum,
+    Statistics,
+    WindowFeatures,
+)
+from rtbci.decoding.parts.deep import EegNet, Siamese
 from rtbci.decoding.parts.effective import Effective
-from rtbci.decoding.parts.forest import RandomForest
+from rtbci.decoding.parts.forest import DecisionTree, RandomForest
 from rtbci.decoding.parts.hanman import Hanman
+from rtbci.decoding.parts.linear import Lda, Logistic, Softmax
+from rtbci.decoding.parts.neighbours import Neighbours
 from rtbci.decoding.parts.sampler import Sampler
-from rtbci.decoding.parts.spatial import Csp
+from rtbci.decoding.parts.selection import Flatten, Selection, Standardise
+from rtbci.decoding.parts.spatial import Csp, CspChannels, Ica
+from rtbci.decoding.parts.svm import Svm
+from rtbci.decoding.parts.tangent import Covariance, TangentSpace
+from rtbci.decoding.parts.wavelet import Wavelet
 from rtbci.dsp.windows import Windowing
+
+_LARGEST_GRID = 500
+_ChannelFeatures = WindowFeatures | Spectrum | Mfcc | LogVariance | Statistics
+AnySpatial = Annotated[Csp | CspChannels | Ica, Field(discriminator="kind")]
+AnyFeatures = Annotated[
+    Effective | _ChannelFeatures | TangentSpace | Siamese | EegNet, Field(discriminator="kind")
+]
+AnyClassifier = Annotated[
+    RandomForest | DecisionTree | Hanman | Svm | Neighbours | Logistic | Lda | Softmax,
+    Field(discriminator="kind"),
+]
 
 
 class Windows(Settings):
@@ -23,28 +51,106 @@ class Windows(Settings):
 
 
 class Recipe(Settings):
+    """Either steps, with an optional grid, or the names of `candidates` to choose among."""
+
     name: str
     description: str = ""
     filter: Filter = Filter()
     windows: Windows = Windows()
-    spatial: Csp | None = None
-    features: Effective
+    wavelet: Wavelet | None = None
+    spatial: tuple[AnySpatial, ...] = ()
+    features: AnyFeatures = Effective(kind="effective")
+    selection: Selection | None = None
     sampler: Sampler = Sampler()
-    classifier: Annotated[RandomForest | Hanman, Field(discriminator="kind")]
-
+    classifier: AnyClassifier = RandomForest(kind="random-forest")
     abstain: Abstain = Abstain()
+    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+    candidates: tuple[str, ...] = ()
 
-    def variants(self) -> list["Recipe"]:
-        return [self]
+    @field_validator("spatial", mode="before")
+    @classmethod
+    def _one_or_several(cls, tables: Any) -> Any:
+        return [tables] if isinstance(tables, dict) else tables
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _dotted(cls, grid: Any) -> Any:
+        return grids.flattened(grid) if isinstance(grid, dict) else grid
+
+    @model_validator(mode="after")
+    def _steps_or_candidates(self) -> Self:
+        steps = self.model_fields_set - {"name", "description", "abstain", "candidates"}
+        if self.candidates and steps:
+            raise ValueError(
+                f"candidates bring their own steps, so leave out {listing(sorted(steps))}"
+            )
+        if not self.candidates and (missing := {"features", "classifier"} - steps):
+            raise ValueError(f"{' and '.join(sorted(missing))} must be given")
+        return self
+
+    @model_validator(mode="after")
+    def _parts_fit_together(self) -> Self:
+        has_channels = isinstance(self.features, _ChannelFeatures) or (
+            isinstance(self.features, Effective) and self.features.average == "windows"
+        )
+        if self.selection and self.selection.by == "channel" and not has_channels:
+            raise ValueError('selection.by = "channel" needs features of each channel')
+        if isinstance(self.classifier, Softmax) and (
+            self.selection or self.features.kind != "eegnet"
+        ):
+            raise ValueError("the classifier softmax needs the features eegnet, with no selection")
+        if math.prod(map(len, self.grid.values())) > _LARGEST_GRID:
+            raise ValueError(f"grid has more than {_LARGEST_GRID} combinations")
+        try:
+            self._grid_variants()
+        except ValidationError as error:
+            raise ValueError(f"in grid, {explain(error)}") from error
+        return self
+
+    @property
+    def feature_parts(self) -> list[Part]:
+        """Those that turn an epoch into features."""
+        covariance = Covariance() if isinstance(self.features, TangentSpace) else None
+        return [part for part in (self.wavelet, *self.spatial, covariance, self.features) if part]
 
     @property
     def parts(self) -> list[Part]:
         """In the order in which an epoch passes through them."""
-        return [part for part in (self.spatial, self.features, self.classifier) if part]
+        scaling = [Standardise()] if self.classifier.standardise else []
+        return [*self.feature_parts, self.selection or Flatten(), *scaling, self.classifier]
 
     def context(self, sfreq: float, n_classes: int, seed: int = 0) -> Context:
         windowing = Windowing.at_rate(sfreq, self.windows.seconds, self.windows.baseline)
-        return Context(sfreq, windowing, len(self.filter.bands), n_classes, seed)
+        n_bands = 1 if self.spatial else len(self.filter.bands)  # A spatial filter mixes them.
+        return Context(sfreq, windowing, n_bands, n_classes, seed)
+
+    def variants(self) -> list["Recipe"]:
+        """Every recipe without a grid or candidates that this one stands for."""
+        if not self.candidates:
+            return self._grid_variants() or [self]
+        recipes = [load_recipe(name) for name in self.candidates]
+        if nested := [recipe.name for recipe in recipes if recipe.candidates]:
+            raise DataError(
+                f'The candidates of "{self.name}" include {listing(nested)}, which has candidates '
+                "itself. List those in its place."
+            )
+        own = self.abstain.model_dump(exclude_unset=True)
+        return [each._with_abstain(own) for recipe in recipes for each in recipe.variants()]
+
+    def with_confidence(self, confidence: float) -> Self:
+        return self._with_abstain({"confidence": confidence})
+
+    def with_filter(self, **changes: Any) -> Self:
+        return self.model_copy(update={"filter": self.filter.model_copy(update=changes)})
+
+    def _with_abstain(self, changes: dict[str, Any]) -> Self:
+        return self.model_copy(update={"abstain": self.abstain.model_copy(update=changes)})
+
+    def _grid_variants(self) -> list["Recipe"]:
+        if not self.grid:
+            return []
+        content = self.model_dump(mode="json", exclude_unset=True, exclude={"grid"})
+        return [Recipe.model_validate(each) for each in grids.expand(content, self.grid)]
 
 
 def load_recipe(name: str | Path) -> Recipe:

@@ -166,6 +166,7 @@ def fit_model(data: TrainingSet, name: str, seed: int = 0) -> Model:
         "recordings": [recording.name for recording in examples.recordings],
         "simulated": any(recording.info.simulated for recording in examples.recordings),
         "trials": dict(sorted(Counter(item.target for item in examples.items).items())),
+        "phases": sorted({item.phase for item in examples.items}),
         "seed": seed,
         "versions": library_versions(),
     }

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rtbci.core.errors import Notice, UsageError
-from rtbci.core.files import require_free
+from rtbci.core.errors import Notice, StorageError, UsageError
 from rtbci.core.progress import Progress, silent
 from rtbci.decoding.examples import Choice, choose_examples
 from rtbci.decoding.recipe import Recipe, load_recipe
@@ -134,7 +133,10 @@ def _checked(recordings: Sequence[Recording], study: Study, report: Path | None)
     """Refuse what would otherwise fail only after long work."""
     require_known(study.split)
     if report:
-        require_free(report)
+        if report.exists():
+            raise StorageError(
+                f'"{report}" already exists, and rtbci never overwrites. Give the report a new name.'
+            )
         if report.suffix.lower() not in (".html", ".htm"):
             raise UsageError(f'The report is a web page, so name it "{report.stem}.html".')
     recipes = [load_recipe(name) for name in study.recipes]

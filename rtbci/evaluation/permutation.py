@@ -15,6 +15,7 @@ from rtbci.evaluation.metrics import p_value, worth
 from rtbci.formats.recording import Recording
 
 _LARGEST_ROUND = 50
+_SMALLEST_BLOCK, _FEWEST_BLOCKS = 8, 4
 
 
 def groups_of(keys: Sequence[Hashable]) -> list[Targets]:
@@ -40,15 +41,18 @@ def exchangeable(examples: Examples) -> list[Targets]:
 
 
 def _blocks(recording: Recording) -> dict[int, int]:
-    """The block of each trial, if the design states blocks and the labels bear that out."""
-    size = recording.design.block_size
+    """The block of each trial. Stated blocks count if most hold every label equally often; where
+    none is stated, as in FEIS, all blocks of some size must.
+    """
     trials = [trial for trial in recording.trials if trial.flag != "practice"]
-    if not size or len(trials) < size:
-        return {}
-    labels = [trial.label for trial in trials]
-    whole = [Counter(labels[at : at + size]) for at in range(0, len(labels) - size + 1, size)]
-    even = sum(set(block) == set(labels) and len(set(block.values())) == 1 for block in whole)
-    return {t.index: at // size for at, t in enumerate(trials)} if 2 * even > len(whole) else {}
+    labels, stated = [trial.label for trial in trials], recording.design.block_size
+    step = max(1, len(set(labels)))
+    for size in [stated] if stated else range(step, step + _SMALLEST_BLOCK, step):
+        whole = [Counter(labels[at : at + size]) for at in range(0, len(labels) - size + 1, size)]
+        even = sum(len(block) == step and len(set(block.values())) == 1 for block in whole)
+        if 2 * even > len(whole) if stated else even == len(whole) >= _FEWEST_BLOCKS:
+            return {trial.index: at // size for at, trial in enumerate(trials)}
+    return {}
 
 
 def shuffled(y: Targets, groups: Sequence[Targets], random: np.random.Generator) -> Targets:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rtbci.core.stream import Array
 from rtbci.decoding.examples import Examples
 from rtbci.decoding.parts.base import Targets
 from rtbci.evaluation.cross_validation import Predictions
@@ -22,11 +23,12 @@ def time_control(examples: Examples, y: Targets, seed: int = 0) -> Tested | None
     y, names = y[order], examples.participants
     participants = [names[row] for row in order]
     people = groups_of(participants)
+    neighbourhoods = _neighbourhoods(y, people)
 
     def predict(labellings: Targets) -> list[Predictions]:
         predicted = np.empty_like(labellings)
-        for rows in people:
-            predicted[:, rows] = _from_neighbours(labellings[:, rows])
+        for rows, weights in neighbourhoods:
+            predicted[:, rows] = _from_neighbours(labellings[:, rows], weights)
         everyone = np.arange(len(y))
         return [Predictions(everyone, *pair) for pair in zip(labellings, predicted, strict=True)]
 
@@ -47,10 +49,26 @@ def _in_time_order(examples: Examples) -> Targets:
     return np.array(order, np.intp)
 
 
-def _from_neighbours(labellings: Targets) -> Targets:
-    positions = np.arange(labellings.shape[1])
-    distances = abs(positions[:, None] - positions)
-    weights = np.where(distances > 0, 1 / np.maximum(distances, 1), 0)
+def _neighbourhoods(y: Targets, people: list[Targets]) -> list[tuple[Targets, Array]]:
+    """Sets of trials, each with how much every trial in it counts for every other.
+
+    Where nobody has a label twice, the neighbours are other people's trials at the same place.
+    """
+    if any(len(set(y[rows])) < len(rows) for rows in people):
+        return [
+            (rows, _nearness(np.arange(len(rows))) * (1 - np.eye(len(rows)))) for rows in people
+        ]
+    places = np.concatenate([np.arange(len(rows)) for rows in people])
+    owners = np.repeat(np.arange(len(people)), list(map(len, people)))
+    return [(np.concatenate(people), _nearness(places) * (owners[:, None] != owners))]
+
+
+def _nearness(places: Targets) -> Array:
+    nearness: Array = 1 / np.maximum(abs(places[:, None] - places), 0.5)
+    return nearness
+
+
+def _from_neighbours(labellings: Targets, weights: Array) -> Targets:
     classes = np.unique(labellings)
     votes = [(labellings == each) @ weights / (labellings[0] == each).sum() for each in classes]
     predicted: Targets = classes[np.round(votes, 12).argmax(axis=0)]

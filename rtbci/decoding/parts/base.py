@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, StrictInt
+from pydantic import Field, StrictBool, StrictInt
 
 from rtbci.core.settings import Settings
 from rtbci.core.stream import Array
@@ -58,16 +58,19 @@ class Part(Settings):
         """The shortest epoch that it can work on."""
         return context.windowing.length
 
-    def names(self, rows: list[str], width: int, context: Context) -> list[str]:
-        """The names of its output's rows, or of its features, given those of its input's rows.
+    def names(self, rows: list[str], state: State, context: Context, width: int) -> list[str]:
+        """The names of the rows or features that it gives, from those of the rows that it takes.
 
-        `width` is the length of the output's first axis after the trial for a part that gives
-        signals, and the number of values for one that gives features.
+        `width` is the number of features that the recipe gives.
         """
         return rows
 
 
 class Classifier(Part):
-    """Gives `(trials, classes)` scores from 0 to 1, of which the greatest wins."""
+    """Gives `(trials, classes)` scores from 0 to 1, of which the greatest wins.
+
+    With `standardise`, its features are first scaled to the training trials' mean and deviation.
+    """
 
     learns_from = "labels"
+    standardise: StrictBool = False

@@ -9,6 +9,7 @@ from rtbci.core.stream import Array
 from rtbci.decoding.parts.base import Context, Part, State
 from rtbci.dsp.windows import SlidingWindows
 from rtbci.features.effective import FEWEST_WINDOWS, EffectiveInformation
+from rtbci.features.names import WITH_DELTAS
 from rtbci.features.window import Engine, compute_window
 
 
@@ -32,9 +33,13 @@ class Effective(Part):
                 information.add(compute_window(window, context.sfreq, self.engine))
             taken = x.shape[2]
             features = information.by_channel()
-            return (features.mean(axis=0) if self.average == "all" else features).reshape(1, -1)
+            return (features.mean(axis=0) if self.average == "all" else features)[None]
 
         return features_so_far
 
     def fewest_samples(self, context: Context) -> int:
         return context.windowing.samples_for(FEWEST_WINDOWS)
+
+    def names(self, rows: list[str], state: State, context: Context, width: int) -> list[str]:
+        prefixes = [""] if self.average == "all" else [f"{row}/" for row in rows]
+        return [prefix + name for prefix in prefixes for name in WITH_DELTAS]

@@ -1,4 +1,4 @@
-"""Random forests: grown by scikit-learn, then kept and run as plain arrays."""
+"""Trees and forests: grown by scikit-learn, then kept and run as plain arrays."""
 
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -42,6 +42,22 @@ class RandomForest(Trees):
             random_state=context.seed,
         )
         return tree_table(forest.fit(_as_grown(x), y).estimators_)
+
+
+class DecisionTree(Trees):
+    kind: Literal["decision-tree"]
+    depth: Count = 100
+    balanced: StrictBool = True
+
+    def fit(self, x: Array, y: Targets, context: Context) -> State:
+        from sklearn.tree import DecisionTreeClassifier
+
+        tree = DecisionTreeClassifier(
+            max_depth=self.depth,
+            class_weight="balanced" if self.balanced else None,
+            random_state=context.seed,
+        )
+        return tree_table([tree.fit(_as_grown(x), y)])
 
 
 def tree_table(estimators: Sequence[Any]) -> State:

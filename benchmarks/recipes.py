@@ -1,0 +1,57 @@
+"""Every built-in recipe on three public datasets, as the Markdown table in docs/evaluation.md.
+
+python benchmarks/recipes.py FOLDER     which holds motor-imagery/, feis/ and areeg-words/
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from scipy.stats import binom
+
+from rtbci.core.settings import built_in
+from rtbci.decoding.examples import Choice
+from rtbci.evaluation.evaluate import Study, evaluate
+from rtbci.evaluation.metrics import SIGNIFICANCE, holm
+from rtbci.evaluation.results import Figures
+from rtbci.formats.registry import read_all
+
+# Each column's paths, trials and split.
+DATASETS = {
+    "Motor imagery": (["motor-imagery"], Choice(labels=("T1", "T2")), "run"),
+    "FEIS": (["feis/01", "feis/02"], Choice("articulators"), "blocks"),
+    "ArEEG_Words": (["areeg-words"], Choice(), "participant"),
+}
+
+
+def cells(column: list[Figures]) -> list[str]:
+    """A binomial test marks the cells, since permuting every one would take hours."""
+    right = [round(each.balanced_accuracy * each.n_trials) for each in column]
+    tails = [binom.sf(k - 1, f.n_trials, f.chance) for k, f in zip(right, column, strict=True)]
+    return [
+        "{:.2f} ({:.2f} to {:.2f})".format(figures.balanced_accuracy, *figures.ci95)
+        + (" **above**" if p < SIGNIFICANCE else " at chance")
+        for figures, p in zip(column, holm(tails), strict=True)
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    folder, recipes = parser.parse_args().folder, list(built_in("models"))
+    headings, columns = ["Recipe"], [[f"`{recipe}`" for recipe in recipes]]
+    for name, (paths, choice, split) in DATASETS.items():
+        recordings = [recording for path in paths for recording in read_all(folder / path)]
+        column = []
+        for recipe in recipes:
+            evaluation = evaluate(recordings, Study((recipe,), (), choice, split, permutations=0))
+            column.append(evaluation.results[0].figures)
+            print(name, recipe, column[-1], file=sys.stderr, flush=True)
+        headings.append(f"{name}: {column[0].n_trials} trials, chance {column[0].chance:.2f}")
+        columns.append(cells(column))
+    for row in (headings, ["---"] * len(headings), *zip(*columns, strict=True)):
+        print(f"| {' | '.join(row)} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,80 @@
+"""Linear classifiers: fitted by scikit-learn, then kept as weights."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import StrictBool
+from scipy.special import softmax
+
+from rtbci.core.stream import Array
+from rtbci.decoding.parts.base import Classifier, Context, Positive, State, Targets
+
+
+class Linear(Classifier):
+    standardise: StrictBool = True
+
+    def apply(self, x: Array, state: State, context: Context) -> Array:
+        scores: Array = softmax(x @ state["weights"].T + state["biases"], axis=1)
+        return scores
+
+
+class Logistic(Linear):
+    kind: Literal["logistic"]
+    c: Positive = 1.0
+    balanced: StrictBool = True
+
+    def fit(self, x: Array, y: Targets, context: Context) -> State:
+        from sklearn.linear_model import LogisticRegression
+
+        weight = "balanced" if self.balanced else None
+        return _fit_in_span(LogisticRegression(C=self.c, class_weight=weight, max_iter=500), x, y)
+
+
+class Lda(Linear):
+    """With Ledoit and Wolf's shrinkage, and equal priors."""
+
+    kind: Literal["lda"]
+
+    def fit(self, x: Array, y: Targets, context: Context) -> State:
+        from sklearn.covariance import ledoit_wolf
+
+        basis = _span(x)
+        rows = x if basis is None else x @ basis.T
+        means = np.array([rows[y == each].mean(axis=0) for each in range(context.n_classes)])
+        within = ledoit_wolf(rows - means[y], assume_centered=True)[0]
+        ridge = 1e-9 * (np.trace(within) / len(within) or 1)
+        weights = np.linalg.solve(within + ridge * np.eye(len(within)), means.T).T
+        biases = -(weights * means).sum(axis=1) / 2
+        return {"weights": weights if basis is None else weights @ basis, "biases": biases}
+
+
+class Softmax(Classifier):
+    """Learns nothing: its features are one output for each class already."""
+
+    kind: Literal["softmax"]
+
+    def apply(self, x: Array, state: State, context: Context) -> Array:
+        scores: Array = softmax(x, axis=1)
+        return scores
+
+
+def linear_table(estimator: Any) -> State:
+    """A fitted linear scikit-learn classifier, as the state of `Linear`."""
+    weights = np.atleast_2d(estimator.coef_)
+    biases = np.zeros(len(weights)) + estimator.intercept_
+    if len(weights) == 1:
+        weights, biases = np.vstack([0 * weights, weights]), np.append(0, biases)
+    return {"weights": weights, "biases": biases}
+
+
+def _span(x: Array) -> Array | None:
+    """An orthonormal basis of the rows, where there are more features than rows."""
+    return np.linalg.qr(x.T)[0].T if x.shape[1] > len(x) else None
+
+
+def _fit_in_span(estimator: Any, x: Array, y: Targets) -> State:
+    """Penalised weights lie in the span of the rows, so nothing is lost there."""
+    if (basis := _span(x)) is None:
+        return linear_table(estimator.fit(x, y))
+    table = linear_table(estimator.fit(x @ basis.T, y))
+    return {**table, "weights": table["weights"] @ basis}

@@ -1,0 +1,43 @@
+"""Shrunk covariances, and their tangent space."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rtbci.core.stream import Array
+
+
+def covariances_of(signal: Array) -> Array:
+    """`(..., channels, samples)` gives `(..., channels, channels)`."""
+    signal = np.ascontiguousarray(signal)
+    centred = signal - signal.mean(axis=-1, keepdims=True)
+    result: Array = centred @ centred.swapaxes(-1, -2) / signal.shape[-1]
+    return result
+
+
+def shrunk_covariances(signal: Array) -> Array:
+    """With oracle approximating shrinkage, so that they are positive definite."""
+    covariances = covariances_of(signal)
+    size, n = signal.shape[-2:]
+    level = np.einsum("...cc->...", covariances)[..., None, None] / size + 1e-12
+    spread = (covariances**2).mean(axis=(-1, -2), keepdims=True)
+    above, below = spread + level**2, (n + 1) * (spread - level**2 / size)
+    share = above / np.maximum(above, below)
+    result: Array = (1 - share) * covariances + share * level * np.eye(size)
+    return result
+
+
+def matrix_function(matrices: Array, function: Callable[[Array], Array]) -> Array:
+    """A function of symmetric matrices, through their eigenvalues."""
+    values, vectors = np.linalg.eigh(matrices)
+    result: Array = (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
+    return result
+
+
+def tangent_vectors(covariances: Array, whitener: Array) -> Array:
+    """The upper triangles of log(W C W), weighted so that distances are kept."""
+    whitened = whitener @ covariances @ whitener
+    logs = matrix_function(whitened, lambda values: np.log(np.maximum(values, 1e-300)))
+    rows, columns = np.triu_indices(logs.shape[-1])
+    result: Array = logs[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
+    return result
