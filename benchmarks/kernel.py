@@ -1,43 +1,109 @@
-"""The compiled kernel beside the channel-by-channel antropy loop, interleaved in one run.
+"""`window_features` beside antropy, SciPy and NumPy, and its growth with the window's shape.
 
-python benchmarks/kernel.py
+python benchmarks/kernel.py [RECORDING ...]
+
+Each recording adds a row for its own EEG, filtered, in windows of half a second.
 """
 
-import platform
-import statistics
 import sys
-import time
+from functools import partial
 
+import antropy
 import numpy as np
+import simulated
+from scipy import integrate, stats
+from timing import duration, interleaved, medians, print_machine, print_table, times
 
-from rtbci import window_features
+import rtbci
 from rtbci.dsp.filters import BandPass
+from rtbci.dsp.windows import Windowing
+from rtbci.features import reference
 
-CHANNELS, SAMPLES, SFREQ = 62, 500, 1000.0
-ROUNDS = 30
-TARGET = 30
+ROUNDS = 25
 
 
-def main() -> int:
-    noise = np.random.default_rng(0).normal(size=(CHANNELS, SAMPLES * (ROUNDS + 1)))
-    signal = BandPass((0.5, 50), 4, SFREQ, CHANNELS).process(noise.cumsum(axis=1) + 5 * noise)
-    seconds: dict[str, list[float]] = {"antropy": [], "kernel": []}
-    for window in np.split(signal, ROUNDS + 1, axis=1):
-        results = []
-        for engine, times in seconds.items():
-            start = time.perf_counter()
-            results.append(window_features(window, SFREQ, engine=engine))
-            times.append(time.perf_counter() - start)
-        np.testing.assert_allclose(results[1], results[0], rtol=1e-6)
-    # The first round compiles and imports.
-    loop, kernel = (statistics.median(times[1:]) * 1000 for times in seconds.values())
-    print(f"{platform.machine()}, Python {platform.python_version()}")
-    print(f"Median of {ROUNDS} new simulated windows of {CHANNELS} x {SAMPLES}:")
-    print(f"  antropy loop {loop:8.2f} ms")
-    print(f"  kernel       {kernel:8.2f} ms")
-    print(f"  ratio        {loop / kernel:8.1f}    (target: {TARGET})")
-    return 0 if loop / kernel >= TARGET else 1
+def batched(x, sfreq):
+    """The libraries at their best: one call for all channels wherever they offer one."""
+    n, size, high, low = x.shape[1], np.abs(x), x.max(axis=1), x.min(axis=1)
+    energy, variance = (x**2).sum(axis=1), x.var(axis=1)
+    sample_entropy = np.array([antropy.sample_entropy(row) for row in x])
+    columns = [
+        *(x.mean(axis=1), size.mean(axis=1), high, size.max(axis=1), low, size.min(axis=1)),
+        *(high + low, high - low, np.abs(np.diff(x)).sum(axis=1), energy),
+        (x[:, 1:-1] ** 2 - x[:, 2:] * x[:, :-2]).sum(axis=1),
+        *(integrate.simpson(x), np.sqrt(variance), variance),
+        *(stats.skew(x, axis=1), stats.kurtosis(x, axis=1), x.sum(axis=1)),
+        antropy.spectral_entropy(x, sfreq, method="welch", nperseg=n, normalize=True),
+        np.where(np.isfinite(sample_entropy), sample_entropy, np.log((n - 2) * (n - 3) / 2)),
+        antropy.perm_entropy(x, normalize=True),
+        [antropy.svd_entropy(row, normalize=True) for row in x],
+        [antropy.app_entropy(row) for row in x],
+        *(antropy.petrosian_fd(x), antropy.katz_fd(x)),
+        [antropy.higuchi_fd(row) for row in x],
+        np.sqrt(energy / n),
+        [antropy.detrended_fluctuation(row) for row in x],
+    ]
+    return np.column_stack(columns)
+
+
+def filtered_windows(signal, sfreq, length):
+    """Windows that share no sample."""
+    filtered = BandPass((0.5, 50), 4, sfreq, len(signal)).process(signal)
+    starts = range(0, signal.shape[1] - length + 1, length)
+    return [filtered[:, start : start + length].copy() for start in starts]
+
+
+def simulated_windows(n_channels, length, sfreq, rounds=ROUNDS):
+    return filtered_windows(simulated.signal(n_channels, length * (rounds + 1)), sfreq, length)
+
+
+def recorded_windows(path):
+    recording = rtbci.read(path)
+    length = Windowing.at_rate(recording.sfreq).length
+    signal = recording.load(0, min(recording.n_samples, length * (ROUNDS + 1)))
+    windows = filtered_windows(signal[recording.info.eeg_rows], recording.sfreq, length)
+    return windows, recording.sfreq
+
+
+def compare(origin, windows, sfreq):
+    contenders = {"loop": reference.compute, "batched": batched, "rtbci": rtbci.window_features}
+    seconds, results = interleaved(
+        {name: partial(function, sfreq=sfreq) for name, function in contenders.items()}, windows
+    )
+    for peer in "loop", "batched":
+        np.testing.assert_allclose(results["rtbci"], results[peer], rtol=1e-6, atol=1e-11)
+    loop, batch, ours = medians(seconds).values()
+    shape = " x ".join(map(str, windows[0].shape))
+    peers = duration(loop), times(loop / ours), duration(batch), times(batch / ours)
+    return f"{shape}, {origin}", duration(ours), *peers
+
+
+def growth(shapes):
+    windows = {shape: simulated_windows(*shape, 1000) for shape in shapes}
+    contenders = {
+        shape: lambda turn, shape=shape: rtbci.window_features(windows[shape][turn], 1000)
+        for shape in shapes
+    }
+    seconds, _ = interleaved(contenders, range(ROUNDS + 1))
+    return [
+        (channels, length, duration(median), f"{median / channels / length * 1e9:.0f} ns")
+        for (channels, length), median in medians(seconds).items()
+    ]
+
+
+def main():
+    print_machine()
+    rows = [
+        compare("simulated", simulated_windows(62, 500, 1000), 1000),
+        compare("simulated", simulated_windows(14, 128, 256, 4 * ROUNDS), 256),
+        *(compare("recorded", *recorded_windows(path)) for path in sys.argv[1:]),
+    ]
+    header = "Window", "rtbci", "Channel by channel", "Ratio", "Batched calls", "Ratio"
+    print_table("The 27 features of a new window (medians)", header, rows)
+    header = "Channels", "Samples", "A window", "A value"
+    print_table("By channels", header, growth([(n, 500) for n in (16, 32, 64, 128, 256)]))
+    print_table("By length", header, growth([(64, n) for n in (125, 250, 500, 1000, 2000, 4000)]))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

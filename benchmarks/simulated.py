@@ -1,0 +1,54 @@
+"""Simulated EEG for the benchmarks, and a model that is trained on it."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from rtbci.core.channels import KARAONE_CAP
+from rtbci.core.markers import Span, Trial
+from rtbci.core.stream import StreamInfo
+from rtbci.decoding.examples import Choice
+from rtbci.decoding.recipe import load_recipe
+from rtbci.decoding.training import fit_model, prepare
+from rtbci.formats.recording import Recording
+
+EPOCH_SECONDS = 5
+
+
+def signal(n_channels, n_samples, seed=0):
+    """Slow drifts under white noise, in microvolts."""
+    noise = np.random.default_rng(seed).normal(size=(n_channels, n_samples))
+    return lfilter([1], [1, -0.995], noise) + 5 * noise
+
+
+def channel_names(n_channels):
+    if n_channels == len(KARAONE_CAP):
+        return list(KARAONE_CAP)
+    return [f"E{number + 1}" for number in range(n_channels)]
+
+
+def recording(n_channels, sfreq, trials):
+    """Long enough for these trials, with a minute of signal that repeats."""
+    info = StreamInfo.describe("simulated", sfreq, channel_names(n_channels), simulated=True)
+    n_samples = max(span.stop for trial in trials for span in trial.phases.values()) + 5 * sfreq
+    minute = signal(n_channels, min(n_samples, 60 * sfreq))
+
+    def load(start, stop):
+        return minute.take(np.arange(start, stop), axis=1, mode="wrap")
+
+    return Recording(info, n_samples, load, trials)
+
+
+def training_set(n_channels, sfreq, n_trials, labels):
+    """For the recipe `effective`. The trials overlap, so that no two are the same."""
+    length, step = EPOCH_SECONDS * sfreq, round(0.37 * sfreq)
+    trials = [
+        Trial(i, labels[i % len(labels)], {"imagined": Span(i * step, i * step + length)})
+        for i in range(n_trials)
+    ]
+    return prepare(
+        [recording(n_channels, sfreq, trials)], load_recipe("effective"), Choice(), cache=False
+    )
+
+
+def model(training):
+    return fit_model(training, "simulated")
