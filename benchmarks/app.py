@@ -4,7 +4,6 @@ python benchmarks/app.py [SECONDS]      on Linux without a desktop, under xvfb-r
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,8 +13,7 @@ from contextlib import chdir, closing
 from pathlib import Path
 
 import numpy as np
-
-from rtbci.sources.lsl_library import settings_for
+from loopback import keep_lsl_on_loopback
 
 FRAME = 1 / 60
 QUICK = """
@@ -82,6 +80,5 @@ def main(seconds):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        Path("lsl_api.cfg").write_text(settings_for())
-        os.environ["LSLAPICFG"] = str(Path("lsl_api.cfg").resolve())
+        keep_lsl_on_loopback(folder)
         main(float(sys.argv[1]) if len(sys.argv) > 1 else 240)

@@ -27,7 +27,9 @@ def pytest_configure(config):
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
     path = Path(folder.name, "lsl_api.cfg")
-    path.write_text(settings_for().replace("[lab]", f"[lab]\nSessionID = {uuid.uuid4().hex}"))
+    base = 17_000 + 40 * (os.getpid() % 350)  # A range holds only some fifteen streams.
+    text = settings_for().replace("[ports]", f"[ports]\nBasePort = {base}")
+    path.write_text(text.replace("[lab]", f"[lab]\nSessionID = {uuid.uuid4().hex}"))
     os.environ["LSLAPICFG"] = str(path)
     for name in ("DISPLAY", "WAYLAND_DISPLAY"):
         os.environ.pop(name, None)

@@ -7,6 +7,7 @@ import typer
 
 from rtbci.cli import (
     demo,
+    doctor,
     download,
     evaluate,
     export,
@@ -34,7 +35,20 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (demo, run, replay, train, predict, info, export, streams, monitor, voice, download):
+for module in (
+    demo,
+    run,
+    replay,
+    train,
+    predict,
+    info,
+    export,
+    streams,
+    monitor,
+    voice,
+    download,
+    doctor,
+):
     app.command(module.__name__.rpartition(".")[2], epilog=f"Example: {module.EXAMPLE}")(
         module.command
     )

@@ -121,7 +121,7 @@ def command(
         dwell=dwell,
         seconds=seconds,
         speed=speed,
-        mute=mute or speed != 1,
+        mute=mute,
         speaker=speaker,
         microphone=microphone,
         markers=markers or plan.markers,

@@ -1,5 +1,6 @@
 """Loading a TOML settings file, built in or the user's, against its schema."""
 
+import os
 from pathlib import Path
 from typing import TypeVar
 
@@ -33,9 +34,9 @@ def load_settings(schema: type[S], name: str | Path, folder: str) -> S:
     what = schema.__name__.lower()
     shipped = built_in(folder)
     path = shipped.get(str(name), Path(name))
-    if not path.is_file():
+    if not os.path.isfile(path):
         path = shipped.get(str(name).lower(), path)
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise UsageError(
             f'There is no {what} "{name}". Give a TOML file, or one of: {listing(shipped)}.'
         )

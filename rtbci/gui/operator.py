@@ -114,7 +114,7 @@ class OperatorWindow(QWidget):
         )
 
     def _start_with_model(self, plan: Plan) -> None:
-        plan = replace(plan, speed=self._speed, mute=plan.mute or self._speed != 1)
+        plan = replace(plan, speed=self._speed)
         if path := self.setup.model.text().strip():
             self.bench.jobs.start(
                 "Opening the model", lambda _: replace(plan, model=load_model(path)), self.start

@@ -148,7 +148,7 @@ class ParticipantWindow(QWidget):
             guess = self._decision.predicted
             self._text(painter, "The decoder's guess", 0.3, 0.06, style.DIM)
             text = self._paradigm.text_for(guess) if guess else "none"
-            self._text(painter, text, 0.52, 0.18, style.GREEN if guess else style.DIM)
+            self._text(painter, text, 0.52, 0.18, style.BLUE if guess else style.DIM)
 
     def _text(
         self,

@@ -1,5 +1,6 @@
 """What a paradigm file may say."""
 
+import os
 import unicodedata
 from collections import Counter
 from pathlib import Path
@@ -8,11 +9,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
 from rtbci.core.errors import UsageError, listing
+from rtbci.core.limits import MOST_TRIALS
 from rtbci.core.markers import phase_named
 from rtbci.core.settings import Settings, built_in, load_settings
 from rtbci.core.text import file_name
 
-MOST_TRIALS = 100_000
 Seconds = Annotated[float, Field(ge=0, le=3600, strict=True)]
 Count = Annotated[StrictInt, Field(ge=1, le=MOST_TRIALS)]
 # Each class lists its labels, or takes all the others.
@@ -162,8 +163,8 @@ def load_paradigm(name: str | Path) -> Paradigm:
     paradigm = load_settings(Paradigm, name, "paradigms")
     if paradigm.sounds and str(name) not in built_in("paradigms"):
         beside = Path(name).parent / paradigm.sounds
-        if beside.is_dir() or paradigm.sounds not in shipped_sounds():
-            return paradigm.model_copy(update={"sounds": str(beside.resolve())})
+        if os.path.isdir(beside) or paradigm.sounds not in shipped_sounds():
+            return paradigm.model_copy(update={"sounds": str(beside.absolute())})
     return paradigm
 
 

@@ -40,7 +40,7 @@ class Acquisition:
         self.ended: str | None = None
         self._plan, self._rig, self._feed, self._clock = plan, rig, feed, clock
         self._source = source = rig.source
-        info = source.info
+        info, self._period = source.info, 1 / source.info.sfreq
         self.recorder = Recorder(plan.out / part_name(plan.part), info)
         self.recorder.note(0.0, "start", format_version=FORMAT_VERSION, design=asdict(plan.design))
         self.samples = SampleLog(self.recorder, info, plan.seconds)
@@ -101,7 +101,7 @@ class Acquisition:
     def _turn(self, watchdog: Watchdog) -> None:
         batch = self._source.read(self.next_cue)
         self._take(batch)
-        watchdog.look(len(batch.chunk or ()) / self._source.info.sfreq)
+        watchdog.look(len(batch.chunk or ()) * self._period)
         self._mind(watchdog)
         self._catch_up()
         if self.samples.full:
@@ -110,7 +110,7 @@ class Acquisition:
             self._end("source-ended" if self._conductor else "finished")
         if self.recorder.failure:
             self._end("failed")
-        if self.samples.timeline.latest >= self._stop_at - 1.5 / self._source.info.sfreq:
+        if self.samples.timeline.latest >= self._stop_at - 1.5 * self._period:
             self._end("finished")
         now = self._source.now()
         self._report_check(now=now >= self.next_cue)
@@ -124,7 +124,8 @@ class Acquisition:
         return self._follower.stop_at if self._follower else math.inf
 
     def _take(self, batch: Batch) -> None:
-        delivery, timeline = self.samples.add(batch.chunk), self.samples.timeline
+        timeline = self.samples.timeline
+        before, delivery = timeline.latest, self.samples.add(batch.chunk)
         if chunk := delivery.chunk:
             self._feed.signal.append(chunk)
             self._check.add(chunk)
@@ -132,7 +133,8 @@ class Acquisition:
             if self._conductor and not delivery.first:
                 self._conductor.start(float(chunk.times[0]))
             if self._conductor and delivery.breaks:
-                self._conductor.spoil("gap")
+                unbroken = timeline.newest[: delivery.breaks[0] - delivery.first]
+                self._conductor.spoil("gap", max([before, *unbroken[-1:]]) + self._period)
         if self._follower:
             triggers = self._follower.triggers(chunk, timeline.newest) if chunk else []
             for marker in (*triggers, *batch.markers):
@@ -192,6 +194,7 @@ class Acquisition:
             if not self._conductor or not self.samples.n_samples:
                 self._feed.post(Waiting("stall" if self._stalled else None))
             elif self._stalled:
+                self._conductor.spoil("stall", self.samples.timeline.latest + self._period)
                 self._conductor.hold("stall", self._source.now())
             else:
                 self._release("stall")
@@ -241,7 +244,7 @@ class Acquisition:
         self._catch_up()
         self.presenter.give_up()
         if self.samples.n_samples:
-            self._log.stop(self.samples.timeline.latest + 1 / self._source.info.sfreq)
+            self._log.stop(self.samples.timeline.latest + self._period)
         if self.decoder:
             self._decode(Delivery(self.samples.n_samples), ended=True)
             self.decoder.finish()

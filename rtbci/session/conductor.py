@@ -29,6 +29,7 @@ class _Turn:
     attempt: int = 1
     practice: bool = False
     spoiled: bool = False
+    ended: float = -math.inf
 
 
 class Conductor:
@@ -76,10 +77,11 @@ class Conductor:
         else:
             self._begin_trial()
 
-    def spoil(self, reason: str) -> None:
-        """Set the running trial aside, and queue its prompt again."""
-        if self._in_trial:
-            self.set_aside(len(self._begun) - 1, reason)
+    def spoil(self, reason: str, since: float = math.inf) -> None:
+        """Set aside the running trial and any that ended after `since`, and queue them again."""
+        for trial, turn in enumerate(self._begun):
+            if turn.ended > since or (self._in_trial and turn is self._begun[-1]):
+                self.set_aside(trial, reason)
 
     def set_aside(
         self, trial: int, reason: str, *, again: bool = True, always: bool = False
@@ -132,6 +134,8 @@ class Conductor:
         step = self._steps.popleft()
         self._show(step.marker, self.deadline, step.seconds)
         self.deadline += step.seconds
+        if self._in_phase:
+            self._begun[-1].ended = self.deadline
 
     def _close(self) -> None:
         self.finished, self._closing = self._closing, True

@@ -114,12 +114,18 @@ class Plan:
         return min(whole, self.seconds or whole)
 
     @property
+    def muted(self) -> bool:
+        return self.mute or self.speed != 1
+
+    @property
     def uses_speaker(self) -> bool:
-        return not self.mute and any(phase.sound != "none" for phase in self.paradigm.phases)
+        return not self.muted and any(phase.sound != "none" for phase in self.paradigm.phases)
 
     @property
     def uses_microphone(self) -> bool:
-        return not self.mute and self.microphone != "none" and bool(self.paradigm.phase("speaking"))
+        return (
+            not self.muted and self.microphone != "none" and bool(self.paradigm.phase("speaking"))
+        )
 
     @property
     def source_options(self) -> SourceOptions:

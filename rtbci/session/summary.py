@@ -50,7 +50,7 @@ def opening_summary(plan: Plan, info: StreamInfo) -> dict[str, Any]:
         "also": plan.also,
         "markers": plan.markers,
         "practice": plan.practice,
-        "mute": plan.mute,
+        "mute": plan.muted,
         "model": model,
         "earlier_parts": parts,
         "versions": library_versions(),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rtbci.core.errors import StreamError
+from rtbci.core.errors import StreamError, listing
 from rtbci.core.stream import Array, Chunk
 
 _LATENCY_SECONDS = 0.04  # Enough for Python to be in time while other threads work.
@@ -31,6 +31,17 @@ def load_sounddevice() -> Any:
     return sounddevice
 
 
+def device_names() -> str:
+    devices = load_sounddevice().query_devices()
+    speakers, microphones = (
+        listing(
+            f"{each['index']} {each['name']}" for each in devices if each[f"max_{kind}_channels"]
+        )
+        for kind in ("output", "input")
+    )
+    return f"Speakers: {speakers}. Microphones: {microphones}."
+
+
 def _open(kind: str, device: str | None, rates: tuple[int, ...], **options: Any) -> Any:
     library = load_sounddevice()
     make = library.OutputStream if kind == "output" else library.InputStream
@@ -44,8 +55,8 @@ def _open(kind: str, device: str | None, rates: tuple[int, ...], **options: Any)
     except (library.PortAudioError, ValueError) as error:
         what = "speaker" if kind == "output" else "microphone"
         raise StreamError(
-            f"No {what} could be opened ({error}). Connect one, or name it with --{what}; "
-            f"`rtbci doctor` lists them. {_GO_ON}"
+            f"No {what} could be opened ({error}). Connect one, or name it with --{what}. "
+            f"{device_names()} {_GO_ON}"
         ) from error
 
 

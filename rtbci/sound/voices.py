@@ -1,5 +1,6 @@
 """Where a paradigm's spoken prompts are kept: the participant's own, and the shipped ones."""
 
+import os
 from datetime import datetime
 from pathlib import Path
 
@@ -27,7 +28,7 @@ def files_in(folder: Path, paradigm: Paradigm) -> dict[str, Path]:
         for ending in reversed(_ENDINGS)
         for label, name in paradigm.sound_names.items()
     )
-    return {label: path for label, path in paths if path.is_file()}
+    return {label: path for label, path in paths if os.path.isfile(path)}
 
 
 class Voice:

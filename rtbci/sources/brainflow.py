@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +100,8 @@ def load_brainflow() -> Any:
     try:
         from brainflow import board_shim
 
+        # On Python 3.11 it cannot find its own library without pkg_resources, which is gone.
+        board_shim.files = lambda _module: files("brainflow")
         board_shim.BoardShim.disable_board_logger()
     except (ImportError, OSError) as error:
         raise StreamError(

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbci.core.limits import HIGHEST_SFREQ, LONGEST_PACKET, MOST_CHANNELS
 from rtbci.core.stream import StreamInfo
 from rtbci.sources.base import SourceOptions
 from rtbci.sources.tcp import Block, Protocol, TcpSource
 
 _CURRY_CHANNEL_BYTES, _CURRY_EVENT_BYTES = 144, 536
 _CURRY_TRIGGER = 100
-LONGEST_PACKET, MOST_CHANNELS, HIGHEST_RATE = 1 << 26, 2048, 100_000
 
 
 class _Packets(Protocol):
@@ -57,7 +57,7 @@ def _samples(body: bytes, value: str, info: StreamInfo) -> NDArray[Any]:
 
 
 def _require_sane(n_channels: int, sfreq: int, width: int) -> None:
-    if not (0 < n_channels <= MOST_CHANNELS and 0 < sfreq <= HIGHEST_RATE and width in (2, 4)):
+    if not (0 < n_channels <= MOST_CHANNELS and 0 < sfreq <= HIGHEST_SFREQ and width in (2, 4)):
         raise ValueError(f"it states {n_channels} channels at {sfreq} Hz, {width} bytes a value")
 
 

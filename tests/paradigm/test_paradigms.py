@@ -92,7 +92,7 @@ def test_a_whole_sessions_markers_match_the_published_paradigm(name, monkeypatch
     flat = recording_of(np.broadcast_to(0.0, (1, 40_000)), sfreq=10)
     chosen = plan(paradigm=name, mute=True)
     monkeypatch.setattr("rtbci.session.summary.write_layout", lambda *_: [])
-    monkeypatch.setattr("rtbci.sources.base._LONGEST_STEP", 10)
+    monkeypatch.setattr("rtbci.sources.base._LONGEST_STEP", 4)
     Session(chosen, Replay(flat, chosen.source_options)).result()
     markers = stored("session", "Markers")
     texts, seconds = [text for (text,) in markers["time_series"]], np.diff(markers["time_stamps"])
@@ -100,9 +100,18 @@ def test_a_whole_sessions_markers_match_the_published_paradigm(name, monkeypatch
     found = [
         (text.partition(":")[0], length) for text, length in zip(texts[:n], seconds, strict=False)
     ]
+    if name == "feis":  # Its last unstored second runs on into the closing margin.
+        assert found.pop() == ("end", 1 + 5)
+        found.append(("end", 1))
     assert found == [*phases.items()] * (n // len(phases))
     imagined = Counter(
         text.removeprefix("imagined:") for text in texts if text.startswith("imagined:")
     )
     assert imagined == dict.fromkeys(prompts.split(), repeats)
     assert (markers["time_stamps"][0], texts[-2:]) == (5, ["end", "stop"])
+
+
+def test_a_name_that_is_too_long_for_a_path():
+    with pytest.raises(UsageError, match="There is no paradigm"):
+        load_paradigm("a" * 3000)
+    assert load_paradigm(write_paradigm(f'sounds = "{"a" * 3000}"')).sounds.endswith("aaa")

@@ -1,0 +1,344 @@
+"""Fuzz the parsers. Each input must give a result or our own error, in little time and memory.
+
+python scripts/fuzz.py FAMILY [--minutes 10] [--seed N] [--keep DIR]
+
+The minutes are processor time. An input that fails is saved in DIR. This needs Linux.
+"""
+
+import argparse
+import io
+import json
+import logging
+import random
+import re
+import resource
+import signal
+import struct
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+import zipfile
+from collections import Counter
+from contextlib import chdir, closing, suppress
+from pathlib import Path
+
+import numpy as np
+
+import rtbci
+from rtbci.core.settings import built_in
+from rtbci.decoding.examples import Choice
+from rtbci.decoding.model_file import save_model
+from rtbci.decoding.recipe import load_recipe
+from rtbci.decoding.training import fit_model, prepare
+from rtbci.paradigm.schedule import prompt_order
+from rtbci.paradigm.schema import load_paradigm
+from rtbci.session.plan import Plan
+from rtbci.session.runner import Session
+from rtbci.sources.cykit import Cykit
+from rtbci.sources.neuroscan import Curry, Scan
+from rtbci.sources.profile import load_profile
+from rtbci.sources.registry import open_source
+
+SECONDS_AN_INPUT, MEMORY = 10, 4 << 30
+NUMBERS = [
+    b"0",
+    b"-1",
+    b"1",
+    b"2",
+    b"0.5",
+    b"1e308",
+    b"1e-320",
+    b"nan",
+    b"inf",
+    b"9" * 25,
+    b"",
+    b"65536",
+    b"true",
+    b"[]",
+    b"null",
+]
+WORDS = [
+    b'"',
+    b",",
+    b";",
+    b"\t",
+    b"\n",
+    b"\r",
+    b"\0",
+    b"[",
+    b"]",
+    b"{",
+    b"<",
+    b"=",
+    b"\xff\xfe",
+    b":",
+]
+BINARY = [struct.pack("<d", x) for x in (np.nan, np.inf, -1e308, 0)]
+BINARY += [b"\xff" * 4, b"\xff\xff\xff\x7f", bytes(4), b"\x08" + b"\xff" * 8]
+EPOC = "AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4"
+
+
+def mutate(data, draw):
+    for _ in range(draw.choice([1, 1, 1, 2, 3, 8])):
+        # Headers come first, and deserve half of the attention.
+        at = draw.randrange(min(len(data), draw.choice([600, 4000, len(data), len(data)])) + 1)
+        size, kind = draw.choice([1, 2, 4, 8, 40, 400]), draw.randrange(8)
+        number = re.compile(rb"-?\d[\d.]*").search(data, at)
+        if kind < 2 and number:
+            new = draw.choice(NUMBERS)
+            new = new.ljust(len(number[0])) if kind else new
+            data = data[: number.start()] + new + data[number.end() :]
+        else:
+            word, start = draw.choice(BINARY), draw.randrange(len(data) + 1)
+            new, skip = {
+                2: (draw.choice(WORDS) * draw.choice([1, 1, 2, 3000]), 0),
+                3: (word, len(word)),
+                4: (b"", size),
+                5: (data[start : start + size], draw.choice([0, size])),
+                6: (b"", len(data) * (draw.random() < 0.3)),
+            }.get(kind, (draw.randbytes(1), 1))
+            data = data[:at] + new + data[at + skip :]
+    return data
+
+
+def simulated_session(out, seconds, trials):
+    phases = f'[{{name = "imagined", seconds = {seconds}}}]'
+    Path("p.toml").write_text(f'prompts = ["a", "b"]\nphases = {phases}')
+    plan = Plan(load_paradigm("p.toml"), "sim:epoc", Path(out), trials=trials, speed=0, seed=0)
+    with closing(open_source(plan.source, plan.source_options)) as source:
+        return Session(plan, source).result().recording
+
+
+def read_file(name):
+    def parse(data):
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_bytes(data)
+        recording = rtbci.read(name)
+        json.dumps([recording.event_counts(), list(map(recording.problem, recording.trials))])
+        for _ in recording.blocks():
+            pass
+
+    return parse
+
+
+def xdf():
+    from rtbci.core.markers import Marker
+    from rtbci.core.stream import Chunk, StreamInfo
+    from rtbci.session.recorder import Recorder
+
+    recorder = Recorder(Path("a.xdf"), StreamInfo.describe("e", 100, ["Cz", "Pz"]))
+    recorder.note(0, "start", format_version=1, design={"phase_seconds": {"imagined": 0.2}})
+    audio = recorder.add(
+        "mic", "Audio", StreamInfo.describe("m", 80, ["a"], sample_type="int16"), True
+    )
+    for n in range(4):
+        stamps = (20 * n + np.arange(20)) / 100
+        recorder.signal(Chunk(np.ones((2, 20)) * n, stamps, n / 1000))
+        recorder.write(audio, Chunk(np.ones((1, 4)), stamps[:4]))
+        recorder.marker(Marker(stamps[0], ["imagined:a", "speaking:a"][n % 2]))
+        recorder.decision(stamps[0], {"final": True, "onset": 20 * n})
+    recorder.note(0, "flag", began=0.0, reason="gap")
+    recorder.note(0, "lost", sample=30, count=4)
+    recorder.close()
+    return [(read_file(name), Path("a.xdf").read_bytes()) for name in ("s/session.xdf", "b.xdf")]
+
+
+def tables():
+    def table(header, row, separator=","):
+        return (
+            header + "\n" + "".join(separator.join(map(str, row(n))) + "\n" for n in range(40))
+        ).encode()
+
+    def eeg(n, count=14):
+        return [round(4200 + 9 * np.sin(n + c), 3) for c in range(count)]
+
+    sensors = ",".join(f"EEG.{name}" for name in EPOC.split())
+    files = {
+        "f/thinking.csv": table(
+            "Time:256Hz,Epoch,F3,F4,Label,Stage,Flag",
+            lambda n: [n / 256 + n // 20, n // 20, *eeg(n, 2), "ab"[n // 20], "thinking", ""],
+        ),
+        "pro.csv": table(
+            "title:t, start timestamp:1.7e9, headset type:EPOCPLUS, sampling rate:eeg_128;mot_64, "
+            f"version:2.1\nTimestamp,EEG.Counter,EEG.Interpolated,{sensors},MarkerValueInt",
+            lambda n: [1.7e9 + n / 128, n, 0, *eeg(n), 3 if n == 9 else ""],
+        ),
+        "old.csv": table(
+            f"title:t, sampling:128, labels:COUNTER {EPOC} MARKER, chan:16, units:emotiv",
+            lambda n: [n, *eeg(n), int(n == 9)],
+        ),
+        "vibe.csv": table(
+            "Time:128Hz,Epoch,Cz,Pz,Event Id,Event Date,Event Duration",
+            lambda n: [
+                n / 128,
+                n // 8,
+                *eeg(n, 2),
+                *(["769:770", "0.1:0.2", "0:0"] if n == 9 else [""] * 3),
+            ],
+        ),
+        "vibe1.csv": table(
+            "Time (s);Cz;Pz;Sampling Rate", lambda n: [n / 128, *eeg(n, 2), "" if n else 128], ";"
+        ),
+        "bci.txt": table(
+            "%OpenBCI Raw EEG Data\n%Number of channels = 8\n%Sample Rate = 250.0 Hz",
+            lambda n: [n, *eeg(n, 8), 0, 0, 0, "12:00:00.000", 1557936889064 + 4 * n],
+            ", ",
+        ),
+        "muse.csv": table(
+            "timestamps,TP9,AF7,AF8,TP10,Right AUX,Marker0",
+            lambda n: [1.5e9 + n / 256, *eeg(n, 5), int(n == 9)],
+        ),
+        "flow.csv": table("", lambda n: [n, *eeg(n, 21), 1.7e9 + n / 250, 0], "\t")[1:],
+        "plain.csv": table("time;Cz;Pz", lambda n: [n / 100, *eeg(n, 2)], ";").replace(b".", b","),
+    }
+    return [(read_file(name), data) for name, data in files.items()]
+
+
+def packets():
+    def feeder(protocol):
+        def parse(data):
+            parser = protocol()
+            with suppress(ValueError):  # A protocol's own refusal, which the client explains.
+                for start in range(0, len(data), 97):
+                    parser.feed(data[start : start + 97], start / 500)
+                parser.hung_up()
+
+        return parse
+
+    def scan(code, request, body):
+        return struct.pack(">4sHHI", b"DATA", code, request, len(body)) + body
+
+    def curry(code, request, body):
+        return struct.pack(">4sHHIII", b"DATA", code, request, 5, len(body), len(body)) + body
+
+    rows = np.column_stack([np.arange(40), np.full(40, 16), np.full((40, 14), 4200.5)])
+    channel = struct.pack("<i80si56x", 0, "Cz".encode("utf-16-le"), 0)
+    return [
+        (
+            feeder(Scan),
+            scan(1, 3, struct.pack("<6if", 28, 2, 1, 4, 500, 4, 0.03)) + 4 * scan(2, 2, bytes(48)),
+        ),
+        (
+            feeder(Curry),
+            curry(1, 2, struct.pack("<6I", 24, 2, 500, 4, 0, 0))
+            + curry(1, 4, 2 * channel)
+            + 3 * curry(2, 1, bytes(32))
+            + curry(3, 3, bytes(536)),
+        ),
+        (feeder(Cykit), rows.astype(">f4").tobytes()),
+        (feeder(Cykit), rows.astype(">i2").tobytes()),
+        (feeder(Cykit), "".join(",".join(map(str, row)) + "\r\n" for row in rows).encode()),
+    ]
+
+
+def settings():
+    def loader(load):
+        def parse(data):
+            Path("s.toml").write_bytes(data)
+            load("s.toml")
+
+        return parse
+
+    def paradigm(path):
+        if not (loaded := load_paradigm(path)).follow:
+            prompt_order(loaded, 0)
+
+    loads = {
+        "paradigms": paradigm,
+        "models": lambda p: load_recipe(p).variants(),
+        "profiles": load_profile,
+    }
+    return [
+        (loader(load), p.read_bytes())
+        for kind, load in loads.items()
+        for p in built_in(kind).values()
+    ]
+
+
+def models():
+    recording, seeds = simulated_session("calibration", 1.5, 16), []
+
+    def opener(members, name):
+        def parse(data):
+            if name:
+                packed = io.BytesIO()
+                with zipfile.ZipFile(packed, "w") as archive:
+                    for member, content in (members | {name: data}).items():
+                        archive.writestr(member, content)
+                data = packed.getvalue()
+            Path("m.rtbci").write_bytes(data)
+            rtbci.load_model("m.rtbci")
+
+        return parse
+
+    for recipe in sorted(built_in("models").keys() - {"auto", "siamese", "eegnet"}):
+        data = prepare(
+            [recording], load_recipe(recipe), Choice(channels=("F3", "F4", "O1", "O2")), cache=False
+        )
+        save_model(fit_model(data, recipe), Path(recipe))
+        with zipfile.ZipFile(recipe) as archive:
+            members = {name: archive.read(name) for name in archive.namelist()}
+        seeds += [(opener(members, name), content) for name, content in members.items()]
+        seeds += [(opener(members, "model.json"), members["model.json"])] * len(members)
+        seeds.append((opener(members, None), Path(recipe).read_bytes()))
+    return seeds
+
+
+class Hang(BaseException):
+    pass
+
+
+def hang(*_):
+    raise Hang
+
+
+def fuzz(seeds, minutes, draw, keep):
+    for parse, data in seeds:
+        parse(data)
+    counts, faults, end = Counter(), set(), time.process_time() + 60 * minutes
+    signal.signal(signal.SIGPROF, hang)
+    while time.process_time() < end:
+        parse, data = draw.choice(seeds)
+        data = mutate(data, draw)
+        signal.setitimer(signal.ITIMER_PROF, SECONDS_AN_INPUT)
+        try:
+            parse(data)
+            counts["read"] += 1
+        except rtbci.RtbciError:
+            counts["refused"] += 1
+        except (Exception, Hang) as error:
+            counts["faults"] += 1
+            ours = [f for f in traceback.extract_tb(error.__traceback__) if "rtbci" in f.filename]
+            place = f"{type(error).__name__}-{Path(ours[-1].filename).stem}-{ours[-1].lineno}"
+            if place not in faults:
+                faults.add(place)
+                keep.mkdir(parents=True, exist_ok=True)
+                (keep / place).write_bytes(data)
+                print(f"{place}: {str(error)[:200]}", flush=True)
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    return counts
+
+
+def main():
+    families = {family.__name__: family for family in (xdf, tables, packets, settings, models)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("family", choices=families)
+    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--keep", type=Path, default=Path("fuzz-faults"))
+    given = parser.parse_args()
+    keep = given.keep.resolve()
+    warnings.simplefilter("ignore")
+    logging.disable()
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        seeds = families[given.family]()
+        resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
+        counts = fuzz(seeds, given.minutes, random.Random(given.seed), keep)
+    print(f"{given.family}: {counts.total()} inputs in {given.minutes:g} min; {dict(counts)}")
+    sys.exit(bool(counts["faults"]))
+
+
+if __name__ == "__main__":
+    main()
