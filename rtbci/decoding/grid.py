@@ -8,7 +8,7 @@ from typing import Any
 
 def flattened(grid: dict[str, Any]) -> dict[str, Any]:
     """TOML reads a dotted key as a table inside a table."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for table, value in grid.items():
         if isinstance(value, dict):
             flat |= {f"{table}.{key}": values for key, values in value.items()}

@@ -24,6 +24,7 @@ from rtbci.decoding.recipe import Recipe
 from rtbci.decoding.search import Candidate, Search
 from rtbci.formats.recording import Recording, left_out
 
+REPEATED = "repeated-trials"
 _DEAD_SHARE = 0.2  # A channel that spoils more of the trials is left out, and they are kept.
 _Plans = list[tuple[Recipe, Intake]]
 
@@ -91,12 +92,14 @@ def prepare_examples(
     usable = _drop_faults(examples, results)
     stacked = {key: _stack(extracts) for key, extracts in usable.items()}
     arrays = [stacked[fixed_settings(*plan)] for plan in plans]
+    fingerprints = [each.fingerprint for each in usable[fixed_settings(*plans[0])]]
+    examples.warnings += _repeats(examples, fingerprints)
     return TrainingSet(
         examples,
         recipe,
         [Candidate(*plan, x, power) for plan, (x, power, _) in zip(plans, arrays, strict=True)],
         [covariances for _, _, covariances in arrays],
-        [each.fingerprint for each in usable[fixed_settings(*plans[0])]],
+        fingerprints,
     )
 
 
@@ -148,6 +151,21 @@ def _drop_faults(
         key: [e for at, e in enumerate(extracts) if at not in faults and isinstance(e, Extract)]
         for key, extracts in results.items()
     }
+
+
+def _repeats(examples: Examples, fingerprints: Sequence[str]) -> list[Notice]:
+    """A recording beside its own copy or export would be tested on what it was trained on."""
+    first_in: dict[str, int] = {}
+    again = [
+        examples.recordings[item.recording].name
+        for item, fingerprint in zip(examples.items, fingerprints, strict=True)
+        if first_in.setdefault(fingerprint, item.recording) != item.recording
+    ]
+    message = (
+        f"{len(again)} trial(s) of {listing(dict.fromkeys(again))} are in an earlier recording "
+        "too, which flatters any score. Give each recording once."
+    )
+    return [Notice(REPEATED, message)] if again else []
 
 
 def _stack(extracts: Sequence[Extract]) -> tuple[Array, Array, Array]:

@@ -20,6 +20,7 @@ _SIZE = (4.6, 3.0)
 def permutations(null: Sequence[float], score: float, chance: float) -> str:
     figure, axes = _axes("Balanced accuracy", "Permutations")
     axes.hist(null, min(20, len(set(null))), color="#b9c4d2", label="permuted labels")
+    axes.locator_params(axis="y", integer=True)
     axes.axvline(score, color=_MARK, linewidth=2, label="real labels")
     axes.axvline(chance, color=_GREY, linestyle="--", label="chance")
     return _address(figure)

@@ -4,12 +4,14 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from statistics import median
 
 from rtbci.core.channels import find_channel
 from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.markers import Span
 from rtbci.core.progress import Progress
-from rtbci.decoding.examples import REST, Choice, Example
+from rtbci.decoding.examples import REST, Choice, Example, Examples
 from rtbci.decoding.recipe import Recipe
 from rtbci.decoding.training import TrainingSet, prepare_examples
 from rtbci.evaluation.cross_validation import CrossValidation
@@ -54,7 +56,7 @@ class Control:
             return None
         evidence = f"balanced accuracy {self.tested.score:.2f}, p = {self.tested.p_value:.2g}"
         if self.tested.p_value >= LEVEL:
-            evidence = f"in {listing(filter(self.warns_of, self.tested.by_participant))}"
+            evidence = f"in {listing(n for n in self.tested.by_participant if self.warns_of(n))}"
         message = f"{SUBJECTS[self.code]} alone predicts the labels ({evidence})."
         return Notice(self.code, f"{message} {_REMEDIES[self.code]}")
 
@@ -111,17 +113,41 @@ def _precue(rerun: Rerun, count: int) -> Control:
     code, data = "precue-confound", rerun.validation.data
     if data.examples.against_rest:
         return Control(code, None, "the signal before the prompt is one of the classes")
-    seconds, items = min(each.intake.seconds for each in data.candidates), []
-    for item in data.examples.items:
-        if span := _before_prompt(data.examples.recordings[item.recording], item, seconds):
-            items.append(replace(item, span=span))
+    # The trial before is kept out if there is room: within a block, its label hints at the next.
+    epoch = min(each.intake.seconds for each in data.candidates)
+    room = min(epoch, _room(data.examples))
+    other = (_precue_epochs(rerun, room) if 0 < room < epoch else None) or _precue_epochs(
+        rerun, epoch
+    )
     absent = "too little signal from before the prompts is stored"
-    return _test(code, rerun.on(items), absent, count, rerun.progress)
+    return _test(code, other, absent, count, rerun.progress)
+
+
+def _room(examples: Examples) -> float:
+    """The usual seconds from one example's end to the next one's prompt."""
+    pauses = [
+        (_prompt_onset(item) - before.span.stop) / examples.recordings[item.recording].sfreq
+        for before, item in pairwise(examples.items)
+        if before.recording == item.recording
+    ]
+    return median(pauses or [0.0])
+
+
+def _precue_epochs(rerun: Rerun, seconds: float) -> CrossValidation | None:
+    examples, items = rerun.validation.data.examples, []
+    for item in examples.items:
+        if span := _before_prompt(examples.recordings[item.recording], item, seconds):
+            items.append(replace(item, span=span))
+    return rerun.on(items, seconds=seconds)
+
+
+def _prompt_onset(item: Example) -> int:
+    shown = (span.start for phase, span in item.trial.phases.items() if phase != REST)
+    return min(shown, default=item.span.start)
 
 
 def _before_prompt(recording: Recording, item: Example, seconds: float) -> Span | None:
-    shown = [span.start for phase, span in item.trial.phases.items() if phase != REST]
-    stop, length = min(shown, default=item.span.start), math.ceil(seconds * recording.sfreq)
+    stop, length = _prompt_onset(item), math.ceil(seconds * recording.sfreq)
     if at := bisect_right(recording.breaks, stop):
         gap = recording.gaps[at - 1]
         if gap.sample > stop - length:

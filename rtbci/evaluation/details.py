@@ -1,6 +1,6 @@
 """The closer look that a report takes at one result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -48,7 +48,7 @@ def look_closer(rerun: Rerun, result: Result) -> Details:
     validation, data = rerun.validation, rerun.validation.data
     seconds, y = min(each.intake.seconds for each in data.candidates), data.y
     muscle = _muscle_recipes([each.recipe for each in data.candidates])
-    steps = [
+    steps: list[Callable[[], Point | None]] = [
         *(partial(_first_seconds, rerun, share * seconds) for share in _SHARES),
         *(partial(_fewer_trials, validation, share) for share in _SHARES),
         partial(_without_first_second, rerun, seconds),
@@ -69,7 +69,7 @@ def look_closer(rerun: Rerun, result: Result) -> Details:
         rank(data, y),
         speech_correlation(rerun),
         [each.recipe for each in data.candidates],
-        f"{seconds:g} s of the {data.examples.phase} phase, on {len(data.intake.ch_names)} channels",
+        f"{seconds:g} s of the {data.examples.phase} phase, {len(data.intake.ch_names)} channels",
     )
 
 

@@ -19,7 +19,7 @@ from rtbci.evaluation.cross_validation import CrossValidation, Predictions
 from rtbci.evaluation.metrics import SIGNIFICANCE, holm
 from rtbci.evaluation.permutation import groups_of
 from rtbci.evaluation.results import Figures, Result
-from rtbci.evaluation.splits import SHUFFLED, require_known, require_usable
+from rtbci.evaluation.splits import SHUFFLED, chance_level, require_known, require_usable
 from rtbci.evaluation.workers import Workers
 from rtbci.formats.recording import Recording
 
@@ -135,7 +135,7 @@ def _checked(recordings: Sequence[Recording], study: Study, report: Path | None)
     if report:
         if report.exists():
             raise StorageError(
-                f'"{report}" already exists, and rtbci never overwrites. Give the report a new name.'
+                f'"{report}" already exists, and rtbci never overwrites. Name the report anew.'
             )
         if report.suffix.lower() not in (".html", ".htm"):
             raise UsageError(f'The report is a web page, so name it "{report.stem}.html".')
@@ -180,7 +180,7 @@ def _scored(data: TrainingSet, real: Predictions, task: str | None, split: str) 
         split,
         examples.classes,
         any(recording.info.simulated for recording in examples.recordings),
-        Figures.of(real, n_classes, seconds),
+        Figures.of(real, n_classes, seconds, chance_level(split, examples, data.y)),
         {name: Figures.of(each, n_classes, seconds) for name, each in own.items() if len(each.y)},
         Counter(chosen),
         [*examples.warnings, *([_SHUFFLED] if split in SHUFFLED else [])],

@@ -42,7 +42,7 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return [min(1.0, float(steps[rank])) for rank in np.argsort(order)]
 
 
-def bits_per_decision(accuracy: float, n_classes: int) -> float:
+def bits_per_decision(accuracy: float, n_classes: float) -> float:
     """Wolpaw's rate, for classes that are equally likely. It is 0 at chance and below."""
     if accuracy <= 1 / n_classes:
         return 0.0

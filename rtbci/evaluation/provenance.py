@@ -29,7 +29,7 @@ def command_for(study: "Study", paths: Sequence[Path]) -> str:
         "--permutations": str(study.n_permutations),
         "--seed": str(study.seed),
     }
-    words = ["rtbci", "evaluate", *map(str, paths or ["PATH..."])]
+    words = ["rtbci", "evaluate", *([str(path) for path in paths] or ["PATH..."])]
     words += [word for flag, value in flags.items() if value for word in (flag, str(value))]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 

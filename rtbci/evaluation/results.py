@@ -9,6 +9,7 @@ import numpy as np
 from rtbci.core.errors import Notice
 from rtbci.decoding.parts.abstain import ABSTAINED
 from rtbci.decoding.search import balanced_accuracy
+from rtbci.decoding.training import REPEATED
 from rtbci.evaluation.controls import SUBJECTS, Control
 from rtbci.evaluation.cross_validation import Predictions
 from rtbci.evaluation.metrics import SIGNIFICANCE, bits_per_decision, interval
@@ -36,13 +37,20 @@ class Figures:
     abstained: list[int]
 
     @classmethod
-    def of(cls, predictions: Predictions, n_classes: int, trial_seconds: float) -> "Figures":
+    def of(
+        cls,
+        predictions: Predictions,
+        n_classes: int,
+        trial_seconds: float,
+        chance: float | None = None,
+    ) -> "Figures":
         from sklearn.metrics import precision_recall_fscore_support
 
         y, predicted, once = predictions.y, predictions.predicted, predictions.y_once
         counts = np.zeros((n_classes, n_classes + 1), int)
         np.add.at(counts, (y, np.where(predicted == ABSTAINED, n_classes, predicted)), 1)
         score, present = balanced_accuracy(y, predicted), np.unique(y)
+        chance = chance or 1 / len(present)
         precision, recall, f1, _ = precision_recall_fscore_support(
             y, predicted, labels=present, average="macro", zero_division=0
         )
@@ -51,12 +59,12 @@ class Figures:
             float((y == predicted).mean()),
             score,
             interval(once, score),
-            1 / len(present),
+            chance,
             float(np.bincount(y).max() / len(y)),
             float(precision),
             float(recall),
             float(f1),
-            bits_per_decision(score, len(present)) * 60 / trial_seconds,
+            bits_per_decision(score, 1 / chance) * 60 / trial_seconds,
             counts[:, :-1].tolist(),
             counts[:, -1].tolist(),
         )
@@ -92,14 +100,21 @@ class Result:
 
     @property
     def verdict(self) -> str | None:
-        return _verdict(self.p_corrected, self.figures, any(c.warning for c in self.controls))
+        return _verdict(
+            self.p_corrected, self.figures, self._repeats or any(c.warning for c in self.controls)
+        )
 
     def of_participant(self, name: str) -> tuple[float | None, str | None]:
         """A participant's corrected p-value and verdict."""
         if self.tested is None or len(self.participants) == 1:
             return self.p_corrected, self.verdict
         p = min(1.0, self.tested.by_participant[name] * self.n_comparisons)
-        return p, _verdict(p, self.participants[name], any(c.warns_of(name) for c in self.controls))
+        confounded = self._repeats or any(control.warns_of(name) for control in self.controls)
+        return p, _verdict(p, self.participants[name], confounded)
+
+    @property
+    def _repeats(self) -> bool:
+        return any(warning.code == REPEATED for warning in self.warnings)
 
     @property
     def in_words(self) -> str:
@@ -110,6 +125,8 @@ class Result:
         evidence = f"{self.figures}, p = {self.p_corrected:.2g}{corrected}"
         if self.verdict == "chance":
             return f"At chance{where}: {evidence}. Guessing can do as well."
+        if self._repeats:
+            return f"Confounded{where}: {evidence}. Some trials were given twice."
         if warned := [SUBJECTS[each.code] for each in self.controls if each.warning]:
             return (
                 f"Confounded{where}: {evidence}. {warned[0]} also predicts the labels, so this "

@@ -82,9 +82,23 @@ def flaw(split: str, examples: Examples, y: Targets, seed: int = 0) -> str | Non
     for fold in SPLITS[split](examples, y, seed):
         if not len(fold.train):
             return "leaves nothing to train on"
-        if absent := sorted(set(range(len(classes))) - set(y[fold.train].tolist())):
+        if absent := sorted(set(y[fold.test].tolist()) - set(y[fold.train].tolist())):
             return f"leaves {listing(classes[at] for at in absent)} out of training"
+        if np.ptp(y[fold.train]) == 0:
+            return f'trains on one class only for "{examples.participants[fold.test[0]]}"'
     return None
+
+
+def chance_level(split: str, examples: Examples, y: Targets) -> float:
+    """With `blocks`, each participant's model guesses among that participant's classes only."""
+    if split != "blocks":
+        return 1 / len(examples.classes)
+    people = np.array(examples.participants)
+    counts = {name: len(np.unique(y[people == name])) for name in set(examples.participants)}
+    if set(counts.values()) == {len(examples.classes)}:
+        return 1 / len(examples.classes)
+    guesses = np.array([1 / counts[name] for name in people])
+    return float((np.bincount(y, guesses) / np.bincount(y)).mean())
 
 
 def require_usable(split: str, examples: Examples, y: Targets, seed: int = 0) -> None:

@@ -17,7 +17,7 @@ from rtbci.decoding.training import TrainingSet, fit_model, prepare
 from rtbci.evaluation.controls import time_check
 from rtbci.evaluation.cross_validation import CrossValidation, Predictions
 from rtbci.evaluation.metrics import interval
-from rtbci.evaluation.splits import DESCRIPTIONS, HONEST, flaw
+from rtbci.evaluation.splits import DESCRIPTIONS, HONEST, chance_level, flaw
 from rtbci.formats.recording import Recording
 
 _FEWEST_OF_A_CLASS = 3
@@ -67,6 +67,7 @@ def _cross_validate(data: TrainingSet, seed: int, progress: Progress) -> dict[st
         return None
     validation = CrossValidation(data, split, seed)
     score = {"split": split, **_figures(validation.real(progress))}
+    score["chance"] = chance_level(split, data.examples, data.y)
     classes = data.examples.classes
     if len(classes) > 2 and any(item.phase != data.examples.phase for item in data.examples.items):
         # Rest is the easy class, and alone it lifts the score above chance.

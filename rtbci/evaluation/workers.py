@@ -10,6 +10,7 @@ from rtbci.core.errors import RtbciError, StreamError
 
 R = TypeVar("R")
 _WORTH_PROCESSES = 6.0  # Seconds of work. Starting the processes takes a few.
+_IMPORT_SECONDS = 3.0  # What the first job may spend on loading libraries.
 _CONNECT_SECONDS = 10
 _on_cluster = ContextVar("on_cluster", default=False)
 
@@ -21,7 +22,7 @@ class Workers:
     """
 
     def __init__(self) -> None:
-        self._spent = 0.0
+        self._spent, self._started = 0.0, False
 
     def run(self, jobs: Sequence[Callable[[], R]]) -> Iterator[R]:
         """The results, in the order of the jobs."""
@@ -34,9 +35,9 @@ class Workers:
             began = time.perf_counter()
             result = _on_one_thread(jobs[done])
             took, done = time.perf_counter() - began, done + 1
-            # The very first job also pays for imports, so it is no guide to the others.
-            expected = took * (len(jobs) - done) if self._spent else 0.0
-            self._spent += took if self._spent else min(took, _WORTH_PROCESSES / 2)
+            if not self._started:
+                took, self._started = max(0.0, took - _IMPORT_SECONDS), True
+            self._spent, expected = self._spent + took, took * (len(jobs) - done)
             yield result
         if remaining := jobs[done:]:
             self._spent += _WORTH_PROCESSES

@@ -48,7 +48,7 @@ def test_it_opens_without_scikit_learn(model_file):
 
 def test_no_code_runs_from_a_model_file(model_file):
     Path("pickle.rtbci").write_bytes(pickle.dumps(Trap()))
-    inside = changed(model_file, "part1/shares.npy", lambda _: as_npy(np.array([Trap()])))
+    inside = changed(model_file, "part2/shares.npy", lambda _: as_npy(np.array([Trap()])))
     for path in ("pickle.rtbci", inside):
         with pytest.raises(DataError, match="not an rtbci model"):
             rtbci.load_model(path)
@@ -56,7 +56,7 @@ def test_no_code_runs_from_a_model_file(model_file):
 
 
 def test_the_probe_catches_other_outputs(model_file):
-    path = changed(model_file, "part1/shares.npy", lambda b: as_npy(np.load(io.BytesIO(b)) / 2))
+    path = changed(model_file, "part2/shares.npy", lambda b: as_npy(np.load(io.BytesIO(b)) / 2))
     with pytest.raises(DataError, match="no longer gives the outputs"):
         rtbci.load_model(path)
 

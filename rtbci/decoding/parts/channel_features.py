@@ -87,7 +87,8 @@ class LogVariance(Part):
     kind: Literal["log-variance"]
 
     def apply(self, x: Array, state: State, context: Context) -> Array:
-        return np.log(np.maximum(np.ascontiguousarray(x).var(axis=2, keepdims=True), 1e-30))
+        variances: Array = np.ascontiguousarray(x).var(axis=2, keepdims=True)
+        return np.log(np.maximum(variances, 1e-30))
 
     def names(self, rows: list[str], state: State, context: Context, width: int) -> list[str]:
         return _of_each(rows, ["log_variance"])

@@ -18,7 +18,7 @@ class Network(Part):
     kind: str
     epochs: Count
     batch: Annotated[StrictInt, Field(ge=4, le=10_000)] = 32
-    learning_rate: Positive
+    learning_rate: Positive = 1e-3
 
     @abstractmethod
     def layers(self, n_channels: int, n_samples: int, context: Context) -> Any: ...
@@ -66,7 +66,6 @@ class Siamese(Network):
     dimensions: Count = 8
     margin: Positive = 1.0
     epochs: Count = 20
-    learning_rate: Positive = 1e-4
 
     def layers(self, n_channels: int, n_samples: int, context: Context) -> Any:
         from rtbci.decoding.parts import networks
@@ -85,7 +84,6 @@ class EegNet(Network):
     kind: Literal["eegnet"]
     dropout: Annotated[float, Field(ge=0, lt=1, strict=True)] = 0.5
     epochs: Count = 100
-    learning_rate: Positive = 1e-3
 
     def layers(self, n_channels: int, n_samples: int, context: Context) -> Any:
         from rtbci.decoding.parts import networks

@@ -1,0 +1,11 @@
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture
+def quick():
+    """A recipe that fits in a millisecond."""
+    text = 'filter.band = [4, 40]\nfeatures.kind = "log-variance"\nclassifier.kind = "lda"'
+    Path("quick.toml").write_text(text, "utf-8")
+    return "quick.toml"
