@@ -27,10 +27,8 @@ def one_kill(number, folder):
     cues = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name}-markers", "Markers", 1, 0, "string", name))
     n_sent = round(random.Random(number).uniform(0, LONGEST_SECONDS) * SFREQ / CHUNK) * CHUNK
     signal = np.random.default_rng(number).normal(0, 20, (n_sent, CHANNELS)).astype("f4")
-    run = ["run", "follow", "--source", f"lsl:{name}", "--headless", "--out", out]
-    with subprocess.Popen(
-        [sys.executable, "-m", "rtbci", *run], stderr=subprocess.DEVNULL
-    ) as child:
+    run = ["-m", "rtbci", "run", "follow", "--source", f"lsl:{name}", "--headless", "--out", out]
+    with subprocess.Popen([sys.executable, *run], stderr=subprocess.DEVNULL) as child:
         try:
             assert eeg.wait_for_consumers(120)
             time.sleep(0.1)

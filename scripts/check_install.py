@@ -33,14 +33,25 @@ def check_wheel(python, home):
     pip = (python, "-m", "pip", "--quiet")
     run(*pip, "wheel", "--no-deps", "--wheel-dir", home, ROOT, cwd=home)
     (wheel,) = home.glob("*.whl")
-    counts = [len(list((ROOT / kind).glob("*.toml"))) for kind in ("paradigms", "models", "profiles")]
+    counts = [
+        len(list((ROOT / kind).glob("*.toml"))) for kind in ("paradigms", "models", "profiles")
+    ]
     rtbci = python.with_name("rtbci")
     for number, package in enumerate((wheel, f"rtbci @ git+{ROOT.as_uri()}")):
         run(*pip, "install", *["--force-reinstall", "--no-deps"] * number, package, cwd=home)
         folder = Path(run(python, "-c", "import rtbci; print(*rtbci.__path__)", cwd=home).strip())
         before = set(folder.rglob("*"))
         demo = json.loads(run(rtbci, "demo", "--headless", "--speed", "0", "--json", cwd=home))
-        run(rtbci, "evaluate", demo["session"], "--permutations", "0", "--report", f"{number}.html", cwd=home)
+        run(
+            rtbci,
+            "evaluate",
+            demo["session"],
+            "--permutations",
+            "0",
+            "--report",
+            f"{number}.html",
+            cwd=home,
+        )
         assert demo["balanced_accuracy"] >= 0.8, demo
         assert list(map(int, run(python, "-c", SHIPPED, cwd=home).split())) == counts
         assert set(folder.rglob("*")) == before, "something was written into the package"
@@ -61,7 +72,9 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         home = Path(folder)
         venv.create(home / "env", with_pip=True)
-        checks[sys.argv[1]](home / "env" / ("Scripts/python.exe" if os.name == "nt" else "bin/python"), home)
+        checks[sys.argv[1]](
+            home / "env" / ("Scripts/python.exe" if os.name == "nt" else "bin/python"), home
+        )
 
 
 if __name__ == "__main__":

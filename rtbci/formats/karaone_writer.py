@@ -8,6 +8,7 @@ import numpy as np
 from rtbci.core.channels import KARAONE_CAP
 from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.markers import Trial
+from rtbci.formats.eeglab_writer import write_set
 from rtbci.formats.exports import mark_if_simulated, sort_trials
 from rtbci.formats.karaone import AUDIO_FOLDER, INDEX_ARRAYS, INDICES_NAME, LABELS_NAME
 from rtbci.formats.recording import Recording, left_out
@@ -16,7 +17,6 @@ _SET_NAME = "Acquisition 232 Data.set"
 _PHASES = ("rest", "stimulus", "imagined", "speaking")
 _TAIL_SECONDS = 4.9  # Published loaders cut this much from the start of every span.
 _AUDIO_RATE = 16000
-_LARGEST_MATLAB_5 = 2**31 - 2**20
 
 
 def write(recording: Recording, folder: Path, *, placeholder_audio: bool = False) -> list[Notice]:
@@ -40,16 +40,8 @@ def write(recording: Recording, folder: Path, *, placeholder_audio: bool = False
 
 
 def _write_signal(recording: Recording, path: Path) -> list[Notice]:
-    from eeglabio.raw import export_set
-
     is_cap = set(recording.ch_names) - {"M1", "M2"} == set(KARAONE_CAP)
-    names = list(KARAONE_CAP) if is_cap else recording.ch_names
-    rows = [recording.info.ch_names.index(name) for name in names]
-    volts = np.empty((len(rows), recording.n_samples))
-    for start, block in recording.blocks():
-        volts[:, start : start + block.shape[1]] = block[rows] * 1e-6
-    version = "v5" if volts.size * 4 < _LARGEST_MATLAB_5 else "v7.3"
-    export_set(str(path), volts, recording.sfreq, [name.upper() for name in names], fmt=version)
+    write_set(recording, list(KARAONE_CAP) if is_cap else recording.ch_names, path)
     message = f"The .set joins the signal across {len(recording.gaps)} gap(s) without marking them."
     return [Notice("gaps-joined", message)] if recording.gaps else []
 

@@ -4,7 +4,9 @@ import io
 import json
 import math
 import wave
+from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -16,8 +18,16 @@ from pydantic import TypeAdapter
 
 from rtbci.core.errors import DataError, Notice
 from rtbci.core.limits import require_rate
-from rtbci.core.markers import Marker, Span, Trial, add_phase, parse_marker, trials_from_events
-from rtbci.dsp.timeline import Timeline
+from rtbci.core.markers import (
+    Event,
+    Marker,
+    Span,
+    Trial,
+    add_phase,
+    parse_marker,
+    trials_from_events,
+)
+from rtbci.dsp.timeline import Gap, Timeline
 from rtbci.formats.recording import Design, Recording
 from rtbci.formats.xdf_reader import XdfStream, describe_stream, read_xdf
 
@@ -25,6 +35,7 @@ FORMAT_VERSION = 1
 # The types of the streams. Decisions and notes hold one JSON object a sample.
 OWN_TYPES = EEG, MARKERS, DECISIONS, NOTES, AUDIO = "EEG", "Markers", "Decisions", "Notes", "Audio"
 _CUT_OFF_SHARE = 0.9
+_TIMELINE_SAMPLES = 1 << 15  # More than a block of stamps.
 
 
 @dataclass(frozen=True)
@@ -47,7 +58,7 @@ def read_part(file: Path, name: str) -> tuple[Recording, list[dict[str, Any]]] |
     streams = {stream.type: stream for stream in reversed(found)}
     if EEG not in streams or streams[EEG].is_text:
         return None
-    notes = _objects(streams.get(NOTES))
+    notes = list(_objects(streams.get(NOTES)))
     try:
         recording = _recording(streams, name, notes)
     except DataError:
@@ -78,11 +89,10 @@ def _recording(streams: dict[str, XdfStream], name: str, notes: list[dict[str, A
     for note in by_kind["start"]:
         require_version(note["format_version"], name)
         design = TypeAdapter(Design).validate_python(note["design"])
-    timeline = Timeline(info.sfreq, len(eeg))
-    lost = {each["sample"]: each["count"] for each in by_kind["lost"] if each["sample"] < len(eeg)}
-    timeline.process(eeg.stamps, eeg.offsets_in_force(), lost)
+    lost = {each["sample"]: each["count"] for each in by_kind["lost"]}
     markers = sorted(_markers(streams.get(MARKERS)), key=lambda marker: marker.time)
-    trials = trials_from_events(timeline.place(markers), len(eeg))
+    events, gaps = _place(eeg, lost, markers)
+    trials = trials_from_events(events, len(eeg))
     owners = _owners(markers, trials)
     began = {marker.time: trial for marker, trial in zip(markers, owners, strict=True) if trial}
     for note in by_kind["flag"]:
@@ -97,21 +107,34 @@ def _recording(streams: dict[str, XdfStream], name: str, notes: list[dict[str, A
         len(eeg),
         lambda start, stop: info.to_microvolts(eeg.load(start, stop)),
         trials,
-        timeline.gaps,
+        gaps,
         design=design,
     )
+
+
+def _place(
+    eeg: XdfStream, lost: dict[int, int], markers: list[Marker]
+) -> tuple[list[Event], list[Gap]]:
+    """As a live session does it: each marker once the signal has passed its time."""
+    timeline, times, first = Timeline(eeg.sfreq, _TIMELINE_SAMPLES), [m.time for m in markers], 0
+    events: list[Event] = []
+    for stamps, offsets in eeg.stamp_blocks():
+        here = {at: count for at, count in lost.items() if first <= at < first + len(stamps)}
+        timeline.process(stamps, offsets, here)
+        events += timeline.place(markers[len(events) : bisect_right(times, timeline.latest)])
+        first += len(stamps)
+    return events + timeline.place(markers[len(events) :]), timeline.gaps
 
 
 def _markers(stream: XdfStream | None) -> list[Marker]:
     return [] if stream is None else list(map(Marker, stream.stamps.tolist(), stream.texts))
 
 
-def _objects(stream: XdfStream | None) -> list[dict[str, Any]]:
-    objects = []
+def _objects(stream: XdfStream | None) -> Iterator[dict[str, Any]]:
     for text in stream.texts if stream else ():
         with suppress(ValueError, RecursionError):
-            objects.append(json.loads(text))
-    return [each for each in objects if isinstance(each, dict)]
+            if isinstance(content := json.loads(text), dict):
+                yield content
 
 
 def _owners(markers: list[Marker], trials: list[Trial]) -> list[Trial | None]:
@@ -134,8 +157,9 @@ def _flag_if_cut_off(trials: list[Trial]) -> None:
 
 
 def _attach_speech(audio: XdfStream, markers: list[Marker], owners: list[Trial | None]) -> None:
-    times = np.maximum.accumulate(audio.stamps + audio.offsets_in_force())
-    edges = np.searchsorted(times, [*(marker.time for marker in markers), math.inf]).tolist()
+    times = [*(marker.time for marker in markers), math.inf]
+    before = (np.searchsorted(np.sort(np.add(*block)), times) for block in audio.stamp_blocks())
+    edges = sum(before, np.zeros(len(times), int)).tolist()
     for marker, trial, (start, stop) in zip(markers, owners, pairwise(edges), strict=True):
         if trial and marker.text.startswith("speaking:") and start < stop:
             trial.audio = _Speech(audio, start, stop)

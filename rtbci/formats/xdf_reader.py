@@ -7,6 +7,7 @@ import io
 import struct
 from array import array
 from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -20,6 +21,7 @@ from rtbci.core.limits import MOST_CHANNELS, require_at_most
 from rtbci.core.stream import Array, StreamInfo
 from rtbci.formats.xdf_writer import CHANNEL_FORMATS, MAGIC, Tag, sample_layout
 
+_STAMP_BLOCK = 1 << 14
 _SAMPLE_TYPES = {stated: ours for ours, stated in CHANNEL_FORMATS.items()}
 _PIECE_BYTES = 1 << 20
 
@@ -72,10 +74,13 @@ class XdfStream:
         """As stored, on the sender's clock."""
         return np.array(self._stamps)
 
-    def offsets_in_force(self) -> Array:
-        """For each sample, the last clock offset written before it."""
-        starts = [0, *(start for start, _, _ in self.offsets), len(self)]
-        return np.repeat([0.0, *(offset for _, _, offset in self.offsets)], np.diff(starts))
+    def stamp_blocks(self) -> Iterator[tuple[Array, Array]]:
+        """Stamps a block at a time, each with the last clock offset that was written before it."""
+        starts = np.array([start for start, _, _ in self.offsets])
+        offsets = np.array([0.0, *(offset for _, _, offset in self.offsets)])
+        for first in range(0, len(self), _STAMP_BLOCK):
+            stamps = np.array(self._stamps[first : first + _STAMP_BLOCK])
+            yield stamps, offsets[np.searchsorted(starts, first + np.arange(len(stamps)), "right")]
 
     def load(self, start: int, stop: int) -> NDArray[Any]:
         """`(channels, samples)` as stored."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from rtbci.core.markers import STOP, Marker, parse_marker
 from rtbci.core.stream import Array, Chunk, StreamInfo
+from rtbci.formats.recording import FLAGGED
 from rtbci.session.cue_log import CueLog
-from rtbci.session.events import Cue, Feed
+from rtbci.session.events import Cue, Feed, Flagged
 
 
 class Follower:
@@ -38,6 +39,11 @@ class Follower:
 
     def take(self, marker: Marker) -> None:
         if self.stop_at < math.inf or (self._rows and self._is_echo(marker)):
+            return
+        if marker.text.startswith(FLAGGED) and self._log.trials:
+            flagged = Flagged(len(self._log.trials) - 1, marker.text.removeprefix(FLAGGED))
+            self._log.flag(flagged.trial, flagged.reason, marker.time)
+            self._feed.post(flagged)
             return
         self._recent.append(marker)
         enough = self._n_trials and len(self._log.trials) >= self._n_trials

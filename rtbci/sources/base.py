@@ -52,12 +52,12 @@ class Source(ABC):
     def now(self) -> float:
         """The time that the session has reached. It has a meaning once samples have come."""
 
+    @abstractmethod
     def instant(self) -> float:
         """This very moment on the session's clock, for stamping a screen, a sound or a key.
 
         Any thread may ask.
         """
-        return self.now()
 
     @abstractmethod
     def read(self, until: float) -> Batch:

@@ -8,7 +8,7 @@ from rtbci.core.errors import DataError
 from rtbci.core.markers import END, STOP, Marker, events_from_trials
 from rtbci.core.stream import Chunk
 from rtbci.dsp.timeline import JITTER_SECONDS, Gap
-from rtbci.formats.recording import Recording
+from rtbci.formats.recording import FLAGGED, Recording
 from rtbci.formats.registry import read
 from rtbci.sources.base import Batch, Pacer, Source, SourceOptions
 
@@ -30,6 +30,9 @@ class Replay(Source):
 
     def now(self) -> float:
         return self._pacer.now
+
+    def instant(self) -> float:
+        return self._pacer.instant()
 
     def read(self, until: float) -> Batch:
         now = self._pacer.advance(until)
@@ -63,7 +66,10 @@ def _with_visible_gaps(recording: Recording) -> Recording:
 
 
 def _markers(recording: Recording) -> list[Marker]:
-    """A marker for each phase, `end` where no phase follows at once, and `stop`."""
+    """A marker for each phase, `end` where no phase follows at once, and `stop`.
+
+    A trial that was set aside says so after its last phase has begun.
+    """
     period, n_samples = 1 / recording.sfreq, recording.n_samples
     breaks = set(recording.breaks)
     events = [event for event in events_from_trials(recording.trials) if event.sample < n_samples]
@@ -71,11 +77,15 @@ def _markers(recording: Recording) -> list[Marker]:
     def after(sample: int) -> float:
         return float(recording.times(sample - 1, sample)[0]) + period
 
+    lasts = ((t.flag, max(s.start for s in t.phases.values())) for t in recording.trials if t.flag)
+    flags = {onset: f"{FLAGGED}{flag}" for flag, onset in lasts}
     markers = []
     for event, following in zip(events, [*events, None][1:], strict=True):
         onset = float(recording.times(event.sample, event.sample + 1)[0])
         # A cue that came while the signal was away is sent in the gap again.
         markers.append(Marker(onset - event.missed * (JITTER_SECONDS + 2 * period), event.text))
+        if event.sample in flags:
+            markers.append(Marker(onset, flags[event.sample]))
         stop = min(event.sample + (event.length or 0), n_samples)
         next_start = following.sample if following else n_samples
         if event.length and (stop < next_start or (stop == next_start and stop in breaks)):

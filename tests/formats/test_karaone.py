@@ -106,3 +106,12 @@ def test_labels_and_epochs_must_agree(data):
     folder, _ = build_mm05(data, lambda indices: indices["thinking_inds"].pop())
     with pytest.raises(DataError, match=r"165 labels.*164 epochs"):
         rtbci.read(folder)
+
+
+def test_a_signal_too_large_for_matlab_5_goes_in_an_fdt(calibration, monkeypatch):
+    monkeypatch.setattr("rtbci.formats.eeglab_writer._LARGEST_MATLAB_5", 1000)
+    recording = rtbci.read(calibration)
+    export(recording, "karaone", Path("out"))
+    raw = mne.io.read_raw_eeglab(next(Path("out").glob("*.set")), verbose="error")
+    np.testing.assert_allclose(raw.get_data(units="uV"), signal_of(recording))
+    np.testing.assert_array_equal(signal_of(rtbci.read("out")), signal_of(recording))

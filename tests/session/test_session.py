@@ -86,3 +86,21 @@ def test_a_trial_that_stop_cuts_off_does_not_shorten_the_others(cli, model_file,
     live = follow_markers(cli, model_file, calibration, cues)
     assert [trial["reason"] for trial in live["trials"]] == [None, None, "incomplete"]
     assert len(pd.read_csv(f"{live['session']}/feis/thinking.csv")) == 2 * 1024
+
+
+def test_trials_that_were_set_aside_stay_so_in_a_replay_and_an_export(cli):
+    first = record(trials=2, practice=1).recording
+    cli("export", "session", "--to", "fif", "--out", "s_raw.fif")
+    for again in (record("again", "follow", "replay:session").recording, rtbci.read("s_raw.fif")):
+        assert again.trials == first.trials
+    assert [trial.flag for trial in first.trials] == ["practice", None, None]
+
+
+def test_running_without_cues(calibration, cli, model_file):
+    cli("train", calibration, "--rest", "--duration", 1.5, "--out", "m")
+    options = ("--source", f"replay:{calibration}", "--speed", 0, "--seconds", 60, "--json")
+    assert "--rest" in cli("run", "free", *options, "--model", model_file).err
+    selections = cli("run", "free", *options, "--model", "m", "--dwell", 1).json["selections"]
+    labels = [trial.label for trial in rtbci.read(calibration).trials[:8]]
+    assert [each["predicted"] for each in selections] == labels[: len(selections)]
+    assert len(selections) >= 7
