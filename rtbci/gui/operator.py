@@ -163,15 +163,13 @@ class OperatorWindow(QWidget):
         if (session := self.bench.session) and self.participant:
             self._tell_participant(event, session, self.participant)
             self.live.show_event(event)
+        self.signal.show_event(event)
         match event:
-            case Cue():
-                self.signal.traces.marks.append((event.due, event.marker))
             case Decision(final=True) if session and session.plan.paradigm.free:
                 self.say(f"Selected: {event.predicted}")
             case Waiting(reason="break") if session and self.train.refit.isChecked():
                 self._refit(session)
             case Waiting(reason="stall"):
-                self.signal.show_event(event)
                 self.say("No signal is coming. Check the headset and its sender.")
             case Flagged() if event.reason != "practice":
                 self.say(f"Trial {event.trial + 1} is set aside ({event.reason}).")

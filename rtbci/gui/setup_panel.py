@@ -144,7 +144,7 @@ class SetupPanel(QWidget):
         self.reference.setPlaceholderText("such as CMS; optional")
         self.model.setPlaceholderText("none: record only")
         if edit := self.profile.lineEdit():
-            edit.setPlaceholderText("none needed, mostly")
+            edit.setPlaceholderText("none")
 
     def _lay_out(self, instruct: QWidget, voice: QWidget) -> None:
         form, boxes = QFormLayout(self), QGridLayout()

@@ -11,7 +11,7 @@ from rtbci.gui import style
 from rtbci.gui.head_map import HeadMap
 from rtbci.gui.scope import BAND, Scope
 from rtbci.gui.traces import Traces
-from rtbci.session.events import SessionEvent, Waiting
+from rtbci.session.events import Cue, SessionEvent, Waiting
 
 _SCALES = (20, 50, 100, 200, 500, 1000, 5000)
 _JUDGED_SECONDS = 2.0
@@ -66,8 +66,9 @@ class SignalView(QWidget):
         self.update()
 
     def show_event(self, event: SessionEvent) -> None:
-        """What the source has to say, for a view that stands alone."""
-        if isinstance(event, Notice):
+        if isinstance(event, Cue):
+            self.traces.marks.append((event.due, event.marker))
+        elif isinstance(event, Notice) and self.isWindow():
             self.title.setText(event.message)
         elif isinstance(event, Waiting) and event.reason:
             self.head_map.states = {}
@@ -113,7 +114,7 @@ def _spectrum_plot() -> pg.PlotWidget:
     plot.setMouseEnabled(False, False)
     plot.setMenuEnabled(False)
     plot.hideButtons()
-    plot.setRange(xRange=(0, _HIGHEST_HERTZ), yRange=(-20, 50), padding=0.04)
+    plot.setRange(xRange=(0, _HIGHEST_HERTZ), yRange=(-20, 60), padding=0.04)
     plot.setLabel("bottom", "Hz")
     plot.addLegend(offset=(-4, 1), labelTextColor=style.DIM, colCount=2)
     plot.setMinimumSize(200, 150)

@@ -25,7 +25,7 @@ def apply_style(app: QApplication) -> None:
     palette.setColor(QPalette.HighlightedText, QColor(TEXT))
     app.setPalette(palette)
     app.setStyleSheet(
-        f"QCheckBox::indicator:unchecked, QTreeView::indicator:unchecked "
+        f"QCheckBox::indicator:unchecked, QListView::indicator:unchecked "
         f"{{ border: 1px solid {DIM}; }}"
     )
 

@@ -51,7 +51,7 @@ class Traces(QWidget):
             return
         lane = area.height() / len(values)
         x = area.right() + seconds * area.width() / SECONDS
-        rows = np.arange(len(values))[:, None] + 0.5 - np.clip(values / self.scale, -1.5, 1.5)
+        rows = np.arange(len(values))[:, None] + 0.5 - np.clip(values / self.scale, -0.9, 0.9)
         pens = [QPen(QColor(colour), 0) for colour in (style.BLUE, "#c7d3e0")]
         for number, y in enumerate(np.clip(area.top() + lane * rows, area.top(), area.bottom())):
             painter.setPen(pens[number % 2])

@@ -6,7 +6,8 @@ from threading import Event, Thread
 
 from rtbci.core.clock import Clock
 from rtbci.core.errors import Notice, StreamError
-from rtbci.session.events import Feed, Waiting
+from rtbci.core.markers import parse_marker
+from rtbci.session.events import Cue, Feed, Waiting
 from rtbci.session.signal_check import Findings, SignalCheck
 from rtbci.session.watchdog import Watchdog
 from rtbci.sources.base import Source
@@ -39,6 +40,9 @@ class Monitor:
             while not self._stop.is_set() and not (batch := self._source.read(math.inf)).ended:
                 if batch.chunk:
                     self.feed.signal.append(batch.chunk)
+                for marker in batch.markers:
+                    phase, label = parse_marker(marker.text) or (None, "")
+                    self.feed.post(Cue(0, None, phase, label, marker.time))
                 for notice in batch.notices:
                     self.feed.post(notice)
                 watchdog.look(len(batch.chunk or ()) / self._source.info.sfreq)

@@ -4,6 +4,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ import soundfile
 from scipy.signal import correlate
 
 from rtbci.core.errors import DataError
+from rtbci.core.stream import Chunk
+from rtbci.gui.voice_dialog import VoiceDialog
 from rtbci.paradigm.schema import load_paradigm, shipped_sounds
 from rtbci.sound.clips import read_clip
 from rtbci.sound.voices import Voice
@@ -77,6 +80,23 @@ def test_voice_records_from_a_real_microphone(pulse, spawn):
     assert soundfile.info("recordings/voices/P01/karaone/pat.wav").duration == pytest.approx(
         0.39, abs=0.05
     )
+
+
+def test_the_dialog_saves_what_it_hears(qtbot, monkeypatch):
+    word = np.r_[np.zeros(RATE), 9000 * np.sin(np.arange(RATE // 3) / 8), np.zeros(RATE)]
+    played = []
+    hardware = SimpleNamespace(
+        rate=RATE, take=lambda: [Chunk(word[None], word)], play=played.append, close=lambda: None
+    )
+    for device in ("Microphone", "Speaker"):
+        monkeypatch.setattr(f"rtbci.sound.booth.{device}", lambda *_: hardware)
+    monkeypatch.setattr("rtbci.sound.voices.TAKE_SECONDS", 0)
+    dialog = VoiceDialog(load_paradigm("feis"), "P01", None)
+    qtbot.addWidget(dialog)
+    dialog.record_button.click()
+    qtbot.waitUntil(lambda: "Saved" in dialog.state.text(), timeout=60_000)
+    assert Path("recordings/voices/P01/feis/p.wav").is_file()
+    assert len(played[-1]) == 5 * RATE
 
 
 @pytest.mark.parametrize("name", ["karaone", "feis", "rhythm", "persian-words"])
