@@ -115,6 +115,7 @@ class FrontEnd:
 
     def __init__(self, intake: Intake, info: StreamInfo) -> None:
         self._rows, self._filter = intake.rows_in(info), intake.filter
+        self._takes_all = self._rows == list(range(len(info.ch_names)))
         self._stuck = StuckToNan(info.sfreq)
         self.resampler = Resampler(info.sfreq, intake.sfreq)
         notches = intake.filter.notches(intake.sfreq)
@@ -131,10 +132,12 @@ class FrontEnd:
 
     def process(self, chunk: Array) -> Array:
         """Every channel of the stream in microvolts gives `(bands * channels, samples)`."""
-        signal = self.resampler.process(self._stuck.process(chunk[self._rows]))
+        picked = np.ascontiguousarray(chunk if self._takes_all else chunk[self._rows])
+        signal = self.resampler.process(self._stuck.process(picked))
         if self._filter.reference == "average":
             signal = signal - _mean_of_finite(signal)
-        return np.concatenate([band.process(signal) for band in self._bands])
+        bands = [band.process(signal) for band in self._bands]
+        return np.concatenate(bands) if len(bands) > 1 else bands[0]
 
 
 def _mean_of_finite(signal: Array) -> Array:

@@ -32,7 +32,8 @@ class HanmanClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         rows, labels = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(labels)
         self.classes_, targets = np.unique(labels, return_inverse=True)
-        self.state_ = self._part().learn(rows, targets)
+        self._fitted = self._part()
+        self.state_ = self._fitted.learn(rows, targets)
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
@@ -50,9 +51,16 @@ class HanmanClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return tags
 
     def _costs(self, X: ArrayLike) -> Array:
-        check_is_fitted(self)
-        rows = validate_data(self, X, dtype=np.float64, reset=False)
-        return self._part().costs(rows, self.state_)
+        if not self._is_plain(X):  # scikit-learn's checks take longer than a prediction.
+            check_is_fitted(self)
+            X = validate_data(self, X, dtype=np.float64, reset=False)
+        return self._fitted.costs(np.asarray(X), self.state_)
+
+    def _is_plain(self, X: ArrayLike) -> bool:
+        fitted = hasattr(self, "state_") and not hasattr(self, "feature_names_in_")
+        if not (fitted and type(X) is np.ndarray and X.dtype == np.float64 and X.size):
+            return False
+        return X.shape[1:] == (self.n_features_in_,) and bool(np.isfinite(X).all())
 
     def _part(self) -> Hanman:
         try:

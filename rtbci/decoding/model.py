@@ -94,7 +94,8 @@ class Model:
                 return Decision(trial, prompt, onset, True, 0.0, None, reason=str(epoch))
             data = epoch.data if self.alignment is None else align(epoch.data, self.alignment)
             scores, final = scores_of(data), data.shape[1] == self.intake.length
-            reason = self.pipeline.abstentions(scores[None], np.array([power_of(data)]))[0]
+            power = power_of(data) if self.recipe.abstain.artefact else 0.0
+            reason = self.pipeline.abstentions(scores[None], np.array([power]))[0]
             return Decision(
                 trial,
                 prompt,

@@ -1,5 +1,6 @@
 """The Hanman classifier."""
 
+import math
 from typing import Annotated, Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from rtbci.core.stream import Array
 from rtbci.decoding.parts.base import Classifier, Context, Positive, State, Targets
 
 NotNegative = Annotated[float, Field(ge=0, le=1e9, strict=True)]
+_ENDS = ((0, 0), (1, 1))  # A guard at each end of a run, which is never the nearest.
 
 
 class Hanman(Classifier):
@@ -33,20 +35,33 @@ class Hanman(Classifier):
         return shares(self.costs(x, state))
 
     def learn(self, x: Array, y: Targets) -> State:
-        """The scaled rows, class after class, and where each class starts."""
-        order = np.argsort(y, kind="stable")
-        return {"rows": _scaled(x[order]), "starts": np.unique(y[order], return_index=True)[1]}
+        """Each class's scaled values of each feature, sorted, and all end to end in one list.
+
+        `keys` adds an offset to each run of `values`, so that one search serves them all.
+        """
+        rows, classes = _scaled(x), np.unique(y)
+        offsets = 4.0 * np.arange(len(classes) * x.shape[1]).reshape(len(classes), -1)
+        keys, values = [], []
+        for label, offset in zip(classes, offsets, strict=True):
+            runs = np.sort(rows[y == label].T)
+            keys.append(np.pad(runs, _ENDS, constant_values=(-1, 2)) + offset[:, None])
+            values.append(np.pad(runs, _ENDS, constant_values=np.inf))
+        flat = {
+            "keys": np.concatenate(keys, axis=None),
+            "values": np.concatenate(values, axis=None),
+        }
+        return {**flat, "offsets": offsets}
 
     def costs(self, x: Array, state: State) -> Array:
         """`(trials, classes)`; the least wins.
 
         The t-norm is monotone, so its least value over all pairs of rows is that of the least
-        error with itself.
+        error with itself. That error is to one of the sample's two neighbours.
         """
-        errors = np.array(
-            [np.minimum.reduceat(abs(state["rows"] - row), state["starts"]) for row in _scaled(x)]
-        )
-        log_q = np.log(self.q)
+        samples, values = _scaled(x)[:, None], state["values"]
+        above = state["keys"].searchsorted(samples + state["offsets"])
+        errors = np.minimum(abs(values[above] - samples), abs(values[above - 1] - samples))
+        log_q = math.log(self.q)
         m = np.log1p(np.expm1(errors * log_q) ** 2 / (self.q - 1)) / log_q
         costs: Array = (m**self.alpha * np.exp(-((self.a * m + self.b) ** self.beta))).sum(axis=2)
         return costs
@@ -61,6 +76,7 @@ def shares(costs: Array) -> Array:
 
 
 def _scaled(rows: Array) -> Array:
-    spread = np.ptp(rows, axis=1, keepdims=True)
-    result: Array = (rows - rows.min(axis=1, keepdims=True)) / np.where(spread == 0, 1, spread)
+    shifted = rows - rows.min(axis=1, keepdims=True)
+    spread = shifted.max(axis=1, keepdims=True)
+    result: Array = shifted / (spread + (spread == 0))
     return result
