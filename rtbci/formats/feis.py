@@ -33,6 +33,7 @@ STAGES = {
 FULL = "full_eeg"
 _WORDS = re.compile(r"label|stage|flag|event (?:id|date|duration)|", re.IGNORECASE)
 _SECONDS_BETWEEN_RUNS = 5  # Where time starts again, the files do not say how long passed.
+_LATEST = 1e10  # Seconds. Unix time fits.
 
 
 @dataclass
@@ -144,6 +145,7 @@ def _open(head: Head) -> _File:
 def _stretches(file: _File, stage: str, rows_before: int) -> list[_Stretch]:
     table, head = file.table, file.table.head
     times, epochs = (table.filled_column(head.find(name) or 0) for name in (TIME, "epoch"))
+    _check(table, np.arange(len(table)), np.abs(times) > _LATEST, "has a time that cannot be")
     ticks = np.round(times * file.sfreq).astype(np.int64)
     label = head.find("label")
     codes = np.zeros(len(table)) if label is None else table.column(label)
