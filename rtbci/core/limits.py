@@ -35,3 +35,12 @@ def require_rate(sfreq: float, name: object) -> None:
             f'"{name}" has a rate of {sfreq:g} Hz, and rtbci reads {LOWEST_SFREQ:g} to '
             f"{HIGHEST_SFREQ:g} Hz. Check the rate that the file states."
         )
+
+
+def require_live_size(name: str, n_channels: int, sfreq: float) -> None:
+    if n_channels > MOST_CHANNELS or sfreq > HIGHEST_SFREQ or n_channels * sfreq > MOST_LIVE_VALUES:
+        raise DataError(
+            f'"{name}" has {n_channels} channels at {sfreq:g} Hz. rtbci takes up to '
+            f"{MOST_CHANNELS} channels, {HIGHEST_SFREQ:g} Hz and {MOST_LIVE_VALUES:,} values a "
+            "second. Lower the rate in the device's own software."
+        )

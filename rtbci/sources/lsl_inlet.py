@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, fromstring
 
 from rtbci.core.clock import Clock
 from rtbci.core.errors import StreamError
+from rtbci.core.limits import require_live_size
 from rtbci.core.stream import Chunk
 from rtbci.sources.lsl_discovery import Discovery
 from rtbci.sources.lsl_library import load_pylsl
@@ -24,6 +25,7 @@ class _Inlet:
     """One connection and its clock correction."""
 
     def __init__(self, found: Any) -> None:
+        require_live_size(found.name(), found.channel_count(), found.nominal_srate())
         self._pylsl = pylsl = load_pylsl()
         self.found, self.lost = found, False
         self._is_local = found.hostname() == socket.gethostname()

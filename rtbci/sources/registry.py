@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from rtbci.core.errors import StreamError, UsageError, listing
-from rtbci.core.limits import HIGHEST_SFREQ, MOST_CHANNELS, MOST_LIVE_VALUES
+from rtbci.core.limits import require_live_size
 from rtbci.sources.base import Source, SourceOptions
 from rtbci.sources.brainflow import BrainflowSource
 from rtbci.sources.cykit import open_cykit
@@ -34,17 +34,7 @@ def open_source(address: str, options: SourceOptions) -> Source:
         if source.can_wait and (options.profile.sfreq or options.profile.latency):
             raise UsageError(f'"{address}" knows its own rate and has no lag. Leave those out.')
         source.info = options.profile.apply(source.info)
-        n_channels, sfreq = len(source.info.ch_names), source.info.sfreq
-        if (
-            n_channels > MOST_CHANNELS
-            or sfreq > HIGHEST_SFREQ
-            or n_channels * sfreq > MOST_LIVE_VALUES
-        ):
-            raise StreamError(
-                f'"{source.info.name}" has {n_channels} channels at {sfreq:g} Hz. rtbci takes '
-                f"up to {MOST_CHANNELS} channels, {HIGHEST_SFREQ:g} Hz and {MOST_LIVE_VALUES:,} "
-                "values a second. Lower the rate in the device's own software."
-            )
+        require_live_size(source.info.name, len(source.info.ch_names), source.info.sfreq)
         if not source.info.eeg_rows:
             raise StreamError(
                 f'"{source.info.name}" has no EEG channel; it has {listing(source.info.ch_names)}. '
