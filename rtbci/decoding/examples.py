@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
@@ -88,9 +89,10 @@ class Examples:
 
 
 def choose_examples(recordings: Sequence[Recording], choice: Choice) -> Examples:
-    phases = _phases(recordings, choice)
     class_of = _classes(recordings, choice)
-    examples = Examples(recordings, phases[0], class_of, [], [], choice.task == SPEECH_REST)
+    recordings, notices = _with_labels(recordings, class_of)
+    phases = _phases(recordings, choice)
+    examples = Examples(recordings, phases[0], class_of, [], notices, choice.task == SPEECH_REST)
     spoiled = []
     for number, recording in enumerate(recordings):
         examples.warnings += [each for each in recording.warnings if each not in examples.warnings]
@@ -108,6 +110,18 @@ def choose_examples(recordings: Sequence[Recording], choice: Choice) -> Examples
     examples.warnings += left_out(spoiled)
     examples.require_two_classes()
     return examples
+
+
+def _with_labels(
+    recordings: Sequence[Recording], class_of: dict[str, str]
+) -> tuple[Sequence[Recording], list[Notice]]:
+    """A dataset's folder may hold others too, whose channels and phases must not count."""
+    having = [any(trial.label in class_of for trial in each.trials) for each in recordings]
+    if all(having) or not any(having):
+        return recordings, []
+    names = listing(each.name for each, has in zip(recordings, having, strict=True) if not has)
+    message = f"Left out recordings that have no trial with a chosen label: {names}."
+    return list(compress(recordings, having)), [Notice("recordings-left-out", message)]
 
 
 def _phases(recordings: Sequence[Recording], choice: Choice) -> list[str]:

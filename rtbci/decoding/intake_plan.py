@@ -5,7 +5,7 @@ from statistics import median
 
 from rtbci.core.channels import find_channel
 from rtbci.core.errors import DataError, Notice, UsageError, listing
-from rtbci.core.markers import Span
+from rtbci.core.markers import Span, Trial
 from rtbci.decoding.examples import Choice, Example, Examples
 from rtbci.decoding.front_end import Intake
 from rtbci.decoding.recipe import Recipe
@@ -92,9 +92,17 @@ def _epoch_length(examples: Examples, sfreq: float, hop: int, duration: float | 
             lengths.append(round(planned * sfreq))
         else:
             trials = [i.trial for i in examples.items if (i.recording, i.phase) == (number, phase)]
-            shortest = recording.phase_length(phase, trials) / recording.sfreq
+            shortest = _shortest(recording, phase, trials) / recording.sfreq
             lengths.append(int(shortest * sfreq + 1e-6) // hop * hop)
     return min(lengths)
+
+
+def _shortest(recording: Recording, phase: str, trials: Sequence[Trial]) -> int:
+    """A trial that is a stretch of signal by itself, as one file of many is, was not cut off."""
+    spans = [trial.phases[phase] for trial in trials]
+    alone = [len(s) for s in spans if s.stop == recording.n_samples and s.start in recording.breaks]
+    usual = recording.phase_length(phase, trials)
+    return min([usual, *(length for length in alone if length > _SHORT_SHARE * usual)])
 
 
 def _require_length(examples: Examples, recipe: Recipe, sfreq: float, length: int) -> None:

@@ -29,7 +29,7 @@ SUBJECTS = {
     "artefact-confound": "The signal of the EMG and EOG channels",
 }
 _REMEDIES = {
-    "time-confound": "Slow drift can then pass for decoding. Record the prompts in a random order.",
+    "time-confound": "Slow drift can then pass for decoding. Give each session a new random order.",
     "precue-confound": "The score cannot be put down to the prompt. Record in a random order, "
     "with longer rests.",
     "artefact-confound": "The EEG may carry the same muscle or eye signal. Have the participant "
@@ -52,7 +52,7 @@ class Control:
 
     @property
     def warning(self) -> Notice | None:
-        if self.tested is None or not any(map(self.warns_of, self.tested.by_participant)):
+        if self.tested is None or self.tested.least_p >= LEVEL:
             return None
         evidence = f"balanced accuracy {self.tested.score:.2f}, p = {self.tested.p_value:.2g}"
         if self.tested.p_value >= LEVEL:
@@ -98,12 +98,12 @@ class Rerun:
 
 def run_controls(rerun: Rerun, permutations: int) -> list[Control]:
     count = max(FEWEST_PERMUTATIONS, permutations)
-    timing = time_check(rerun.validation.data, rerun.validation.seed)
+    timing = time_check(rerun.validation.data, rerun.validation.split, rerun.validation.seed)
     return [timing, _precue(rerun, count), _artefact(rerun, count)]
 
 
-def time_check(data: TrainingSet, seed: int) -> Control:
-    tested = time_control(data.examples, data.y, seed)
+def time_check(data: TrainingSet, split: str, seed: int) -> Control:
+    tested = time_control(data.examples, split, seed)
     paired = data.examples.against_rest
     absent = "every trial has both classes" if paired else "the order of the trials is not known"
     return Control("time-confound", tested, None if tested else absent)

@@ -71,6 +71,10 @@ class Tested:
     by_participant: dict[str, float]
     null: list[float]
 
+    @property
+    def least_p(self) -> float:
+        return min(self.p_value, *self.by_participant.values())
+
 
 @dataclass(frozen=True)
 class PermutationTest:

@@ -49,7 +49,7 @@ def train(
         recipe = recipe.with_confidence(confidence)
     data = prepare(recordings, recipe, choice, progress, cache=cache)
     score = _cross_validate(data, seed, progress)
-    timing = time_check(data, seed).warning if score else None
+    timing = time_check(data, score["split"], seed).warning if score else None
     progress("Fitting", 0, 1)
     model = fit_model(data, name, seed)
     progress("Fitting", 1, 1)

@@ -9,3 +9,9 @@ def quick():
     text = 'filter.band = [4, 40]\nfeatures.kind = "log-variance"\nclassifier.kind = "lda"'
     Path("quick.toml").write_text(text, "utf-8")
     return "quick.toml"
+
+
+@pytest.fixture(autouse=True)
+def _in_this_process(monkeypatch):
+    """The tests share the cores already, and a slow machine must not change their path."""
+    monkeypatch.setattr("rtbci.evaluation.workers._WORTH_PROCESSES", float("inf"))

@@ -47,8 +47,13 @@ def test_an_effect_in_the_emg_is_a_confound(quick, recipe):
 
 
 def test_the_same_order_for_everyone_is_a_confound(quick):
-    recordings = [p.planted(p.nothing, [*"abcdef"], seed, subject=f"s{seed}") for seed in range(4)]
-    assert "time-confound" in codes(judged(recordings, quick, split="participant"))
+    recordings = [
+        p.planted(p.nothing, p.in_blocks([*"ab"], 24), n, subject=f"s{n}") for n in range(3)
+    ]
+    assert codes(judged(recordings, quick, split="participant")) == ["time-confound"]
+    assert codes(judged(recordings, quick)) == []
+    recordings = [p.planted(p.nothing, 24, n, subject=f"s{n}") for n in range(3)]
+    assert codes(judged(recordings, quick, split="participant")) == []
 
 
 def test_feis_halves_are_a_time_confound(cli, data, quick):
@@ -98,7 +103,8 @@ def test_chance_follows_each_participants_own_classes(quick):
 
 def test_a_recording_given_twice_is_a_confound(quick):
     result = judged([p.planted(p.alpha, 16)] * 2, quick, split="run")
-    assert (result["verdict"], codes(result)) == ("confounded", ["repeated-trials"])
+    assert result["verdict"] == "confounded"
+    assert codes(result) == ["repeated-trials", "time-confound"]  # A copy has the same order too.
 
 
 def test_several_comparisons_are_corrected(quick):
@@ -119,9 +125,29 @@ def test_all_tasks_stand_beside_their_majority_rates(cli, data, quick):
     assert ran.codes == ["shuffled-split"]
 
 
+def test_a_datasets_unlabelled_participants_are_left_out(cli, data, quick):
+    paths = data / "feis/12", data / "feis/chinese-1"
+    flags = ("--phase", "articulators", "--recipe", quick, "--permutations", 0, "--json")
+    ran = cli("evaluate", *paths, *flags)
+    assert (ran.json["n_trials"], ran.codes) == (112, ["recordings-left-out"])
+
+
+def test_one_file_for_each_trial_decodes_across_participants(cli, data, quick):
+    flags = ("--split", "participant", "--recipe", quick, "--json")
+    result = cli("evaluate", data / "areeg-words", *flags).json
+    assert (result["n_trials"], result["chance"], result["verdict"]) == (96, 1 / 16, "chance")
+
+
 def test_bits_follow_wolpaws_formula():
     assert [bits_per_decision(*each) for each in [(1, 4), (0.25, 4), (0.1, 4)]] == [2, 0, 0]
     assert bits_per_decision(0.9, 2) == pytest.approx(0.531, abs=1e-3)
+
+
+def test_other_processes_give_identical_results(quick, monkeypatch):
+    recordings = [p.planted(p.nothing, 24)]
+    here = judged(recordings, quick, permutations=16)
+    monkeypatch.setattr("rtbci.evaluation.workers._WORTH_PROCESSES", -1)
+    assert judged(recordings, quick, permutations=16) == here
 
 
 def test_a_dask_cluster_gives_identical_results(cli, calibration):
