@@ -1,6 +1,7 @@
 """Where the fitting runs: in this process, on every core, or on a Dask cluster."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -41,6 +42,8 @@ class Workers:
             yield result
         if remaining := jobs[done:]:
             self._spent += _WORTH_PROCESSES
+            # joblib replaces a process that has grown, as one does by importing PyTorch.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
             spread = Parallel(-1, return_as="generator", batch_size=1)
             yield from spread(delayed(_on_one_thread)(job) for job in remaining)
 

@@ -8,6 +8,7 @@ from sklearn.feature_selection import f_classif
 from rtbci.decoding.front_end import Filter
 from rtbci.decoding.parts.abstain import Abstain
 from rtbci.decoding.parts.base import Context
+from rtbci.decoding.parts.linear import Lda
 from rtbci.decoding.parts.selection import Selection
 from rtbci.decoding.parts.svm import Svm
 from rtbci.decoding.parts.tangent import TangentSpace
@@ -34,6 +35,13 @@ def test_selection_agrees_with_the_libraries(kind, n_classes):
     merits = f_classif(x, y)[0] if kind == "anova" else abs(pearsonr(x, y[:, None]).statistic)
     part = Selection(kind=kind, count=7)
     assert set(part.fit(part.summarise(x), y, None)["kept"]) == set(np.argsort(merits)[-7:])
+
+
+def test_lda_trusts_a_steady_feature_among_noisy_ones():
+    y = np.arange(24) % 3
+    x = np.column_stack([y + noise(24) / 400, noise(24, 5, seed=1)])
+    lda, context = Lda(kind="lda"), Context(1, None, 1, 3)
+    assert lda.apply(x, lda.fit(x, y, context), context).argmax(axis=1).tolist() == y.tolist()
 
 
 def test_a_two_way_tie_goes_to_the_pair_and_a_wider_one_abstains():

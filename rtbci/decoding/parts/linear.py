@@ -41,9 +41,14 @@ class Lda(Linear):
         basis = _span(x)
         rows = x if basis is None else x @ basis.T
         means = np.array([rows[y == each].mean(axis=0) for each in range(context.n_classes)])
-        within = ledoit_wolf(rows - means[y], assume_centered=True)[0]
+        # Shrinking features of unequal spread to one variance would drown the steadiest.
+        spread = (rows - means[y]).std(axis=0) if basis is None else np.ones(len(basis))
+        spread = np.where(spread > 0, spread, 1)
+        within = ledoit_wolf((rows - means[y]) / spread, assume_centered=True)[0]
         ridge = 1e-9 * (np.trace(within) / len(within) or 1)
-        weights = np.linalg.solve(within + ridge * np.eye(len(within)), means.T).T
+        weights = (
+            np.linalg.solve(within + ridge * np.eye(len(within)), (means / spread).T).T / spread
+        )
         biases = -(weights * means).sum(axis=1) / 2
         return {"weights": weights if basis is None else weights @ basis, "biases": biases}
 
