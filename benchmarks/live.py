@@ -1,7 +1,6 @@
 """What the live benchmarks share: the simulated amplifier, and a real session that listens."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -13,12 +12,13 @@ from pathlib import Path
 import amplifier
 import numpy as np
 import simulated
+from loopback import keep_lsl_on_loopback
 
 from rtbci.decoding.model import Decision
 from rtbci.paradigm.schema import load_paradigm
 from rtbci.session.plan import Plan
 from rtbci.session.runner import Session
-from rtbci.sources.lsl_library import load_pylsl, settings_for
+from rtbci.sources.lsl_library import load_pylsl
 from rtbci.sources.registry import open_source
 
 _TAIL_SECONDS = 1
@@ -28,9 +28,7 @@ _TAIL_SECONDS = 1
 def lsl_on_loopback():
     """For every liblsl that loads from now on, mne-lsl's and a child's included."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "lsl_api.cfg")
-        path.write_text(settings_for(), "utf-8")
-        os.environ["LSLAPICFG"] = str(path)
+        keep_lsl_on_loopback(folder)
         yield
 
 

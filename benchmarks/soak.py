@@ -96,9 +96,7 @@ def main(hours, speed):
     )
     (notes,) = (stream for stream in read_xdf(Path("s/session.xdf"))[0] if stream.type == "Notes")
     stalls = sum('"stall"' in text for text in notes.texts)
-    print(
-        f"{recording.n_samples / SFREQ / 3600:.2f} h, {len(recording.ch_names)} channels, {speed:g} x"
-    )
+    print(f"{recording.n_samples / SFREQ / 3600:.2f} h, {len(recording.ch_names)} channels")
     print(
         f"Each sender's samples are stored once, in order and unbroken: {unbroken}; wrong: {wrong}"
     )

@@ -10,10 +10,12 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import rtbci
 from rtbci.cli.main import main
+from rtbci.decoding.model_file import save_model
 from rtbci.sources.lsl_library import settings_for
 from tests import senders
-from tests.support import lacking
+from tests.support import lacking, record, train
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -23,7 +25,7 @@ settings.load_profile("quick")
 
 
 def pytest_configure(config):
-    """Keep LSL on loopback, and in a session of its own, in this process and in its children."""
+    """Keep this process and its children on loopback, and away from the user's screen and cache."""
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
     path = Path(folder.name, "lsl_api.cfg")
@@ -31,6 +33,7 @@ def pytest_configure(config):
     text = settings_for().replace("[ports]", f"[ports]\nBasePort = {base}")
     path.write_text(text.replace("[lab]", f"[lab]\nSessionID = {uuid.uuid4().hex}"))
     os.environ["LSLAPICFG"] = str(path)
+    os.environ["RTBCI_FEATURE_CACHE"] = str(Path(folder.name, "features"))
     for name in ("DISPLAY", "WAYLAND_DISPLAY"):
         os.environ.pop(name, None)
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
@@ -104,16 +107,11 @@ def spawn():
 @pytest.fixture(scope="session")
 def calibration(tmp_path_factory):
     """A session of 24 simulated yes-no trials."""
-    from tests.support import record
-
     return record(tmp_path_factory.mktemp("calibration"), trials=24, seed=1).folder
 
 
 @pytest.fixture(scope="session")
 def model_file(calibration, tmp_path_factory):
-    from rtbci.decoding.model_file import save_model
-    from tests.support import train
-
     path = tmp_path_factory.mktemp("model") / "m.rtbci"
     save_model(train([calibration]), path)
     return path
@@ -121,6 +119,4 @@ def model_file(calibration, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def model(model_file):
-    import rtbci
-
     return rtbci.load_model(model_file)

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from rtbci.cli import options
 from rtbci.cli.output import progress_bars, report, warn
 from rtbci.core.errors import listing
+from rtbci.core.text import names_in
 
 EXAMPLE = "rtbci download feis --participants 01,02 --phases thinking"
 
@@ -33,10 +34,10 @@ def command(
     from rtbci.formats.downloads import choose_participants, dataset_named, download
 
     chosen = dataset_named(dataset)
-    names = choose_participants(chosen, options.names(participants))
+    names = choose_participants(chosen, names_in(participants))
     out = out or Path("recordings", chosen.name)
     with progress_bars() as progress:
-        warnings = download(chosen, names, out, progress, phases=options.names(phases), home=home)
+        warnings = download(chosen, names, out, progress, phases=names_in(phases), home=home)
     warn(warnings)
     content = {
         "out": str(out),

@@ -58,7 +58,7 @@ def command(
     from rtbci.formats.registry import read_all
 
     recordings = [recording for path in paths for recording in read_all(path)]
-    choice = Choice(phase, None, options.names(labels), options.names(channels), duration)
+    choice = Choice(phase, None, names_in(labels), names_in(channels), duration)
     tasks, skipped = expand_tasks(_listed(task), recordings, choice, split)
     recipes = _listed(recipe) or ("effective",)
     study = Study(recipes, tasks, choice, split, permutations, seed or 0, not no_cache)
@@ -71,7 +71,7 @@ def command(
 
 
 def _listed(texts: list[str] | None) -> tuple[str, ...]:
-    each = ((text,) if Path(text).is_file() else options.names(text) for text in texts or ())
+    each = ((text,) if Path(text).is_file() else names_in(text) for text in texts or ())
     return tuple(dict.fromkeys(name for names in each for name in names))
 
 

@@ -8,6 +8,7 @@ from typer import Option
 
 from rtbci.cli import options
 from rtbci.cli.output import progress_bars, report, warn
+from rtbci.core.text import names_in
 
 EXAMPLE = "rtbci features recordings/p01 --recipe effective --out features.csv"
 
@@ -36,7 +37,7 @@ def command(
 
     require_table_name(out)
     chosen = load_recipe(recipe)
-    choice = Choice(phase, task, options.names(labels), options.names(channels), duration)
+    choice = Choice(phase, task, names_in(labels), names_in(channels), duration)
     recordings = [recording for path in paths for recording in read_all(path)]
     with progress_bars() as progress:
         data = prepare(recordings, chosen, choice, progress, cache=not no_cache)

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from rtbci.cli import options
 from rtbci.cli.output import report, warn
+from rtbci.core.text import names_in
 
 EXAMPLE = "rtbci import forest.joblib --trust --like recordings/p01 --out forest.rtbci"
 
@@ -45,10 +46,10 @@ def command(
 
     require_free(out)
     estimator = open_estimator(file, trust=trust)
-    choice = Choice(phase, task, options.names(labels), options.names(channels), duration)
+    choice = Choice(phase, task, names_in(labels), names_in(channels), duration)
     examples = choose_examples(read_all(like), choice)
     intake, warnings = plan_intake(examples, load_recipe("effective"), choice)
-    model = import_estimator(estimator, intake, examples.phase, out.name, options.names(classes))
+    model = import_estimator(estimator, intake, examples.phase, out.name, names_in(classes))
     class_of = model.class_of | examples.class_of
     save_model(replace(model, class_of=class_of, against_rest=examples.against_rest), out)
     warn(warnings)

@@ -1,31 +1,17 @@
 """The `rtbci` command. Each subcommand imports what it needs when it runs."""
 
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from rtbci.cli import (
-    demo,
-    doctor,
-    download,
-    evaluate,
-    export,
-    features,
-    import_model,
-    info,
-    monitor,
-    predict,
-    recentre,
-    replay,
-    run,
-    streams,
-    train,
-    voice,
-)
 from rtbci.cli.output import say
 from rtbci.core.errors import RtbciError
 from rtbci.core.version import __version__
+
+_COMMANDS = """demo run monitor streams voice replay train predict evaluate recentre features import
+info export download doctor"""
 
 app = typer.Typer(
     help="Record, train and decode imagined speech from live EEG. `rtbci` alone opens the app.",
@@ -33,32 +19,11 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for module in (
-    demo,
-    run,
-    replay,
-    train,
-    predict,
-    info,
-    export,
-    streams,
-    monitor,
-    voice,
-    download,
-    doctor,
-):
-    app.command(module.__name__.rpartition(".")[2], epilog=f"Example: {module.EXAMPLE}")(
-        module.command
-    )
-for name, module in {
-    "evaluate": evaluate,
-    "features": features,
-    "recentre": recentre,
-    "import": import_model,
-}.items():
-    app.command(name, epilog=f"Example: {module.EXAMPLE}")(module.command)
+for name in _COMMANDS.split():
+    module = import_module(f"rtbci.cli.{'import_model' if name == 'import' else name}")
+    app.command(name, epilog=f"\b\nExample: {module.EXAMPLE}")(module.command)
 
 
 @app.callback(invoke_without_command=True)

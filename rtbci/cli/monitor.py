@@ -4,7 +4,7 @@ from contextlib import closing, suppress
 
 from rtbci.cli import options
 from rtbci.cli.output import warn
-from rtbci.core.text import printable
+from rtbci.core.text import names_in, printable
 
 EXAMPLE = "rtbci monitor --source lsl"
 
@@ -29,7 +29,7 @@ def command(
     from rtbci.sources.registry import open_source
 
     set_reach(lsl_peer or (), lsl_network)
-    device = load_profile(profile, channels=options.names(channels), unit=unit, sfreq=sfreq)
+    device = load_profile(profile, channels=names_in(channels), unit=unit, sfreq=sfreq)
     in_window = not headless and has_window()
     with closing(open_source(source, SourceOptions(profile=device))) as opened:
         if in_window:

@@ -25,14 +25,6 @@ def _mains(value: int | None) -> int | None:
     return value
 
 
-def names(text: str | None) -> tuple[str, ...]:
-    """A list with commas between its names. A name that holds a comma goes in double quotes."""
-    import csv
-
-    cells = next(csv.reader([(text or "").replace("\n", " ")], skipinitialspace=True))
-    return tuple(cell.strip() for cell in cells if cell.strip())
-
-
 Recording = Annotated[
     Path, Argument(metavar="PATH", help="A file, a session folder or a dataset folder.")
 ]

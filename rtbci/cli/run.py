@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from rtbci.cli import options
 from rtbci.core.errors import UsageError
+from rtbci.core.text import names_in
 
 EXAMPLE = "rtbci run yes-no --source lsl --subject P01"
 
@@ -89,7 +90,7 @@ def command(
     from rtbci.sources.profile import load_profile
 
     set_reach(lsl_peer or (), lsl_network)
-    device = {"channels": options.names(channels), "unit": unit, "sfreq": sfreq, "latency": latency}
+    device = {"channels": names_in(channels), "unit": unit, "sfreq": sfreq, "latency": latency}
     if resume:
         own = (paradigm, subject, out, trials, seed, mains, reference, profile, *device.values())
         if any(value not in (None, ()) for value in own):

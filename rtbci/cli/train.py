@@ -9,6 +9,7 @@ from typer import Option
 from rtbci.cli import options
 from rtbci.cli.output import progress_bars, report, warn
 from rtbci.core.errors import listing
+from rtbci.core.text import names_in
 
 EXAMPLE = "rtbci train run1.edf run2.edf --recipe effective-csp --labels T1,T2 --out m.rtbci"
 
@@ -49,7 +50,7 @@ def command(
     from rtbci.formats.registry import read_all
 
     require_free(out)
-    choice = Choice(phase, task, options.names(labels), options.names(channels), duration, rest)
+    choice = Choice(phase, task, names_in(labels), names_in(channels), duration, rest)
     recordings = [recording for path in paths for recording in read_all(path)]
     with progress_bars() as progress:
         trained = train(

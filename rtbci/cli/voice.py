@@ -9,6 +9,7 @@ from typer import Argument, Option
 from rtbci.cli import options
 from rtbci.cli.output import report, say
 from rtbci.core.errors import DataError, UsageError, listing
+from rtbci.core.text import names_in
 
 EXAMPLE = "rtbci voice feis --subject P01"
 _ATTEMPTS = 3
@@ -39,7 +40,7 @@ def command(
     chosen, subject = load_paradigm(paradigm), subject or options.DEFAULT_SUBJECT
     require_spoken_prompts(chosen)
     files = voices.files_in(takes, chosen) if takes else {}
-    wanted = options.names(labels) or tuple(files or chosen.sound_names)
+    wanted = names_in(labels) or tuple(files or chosen.sound_names)
     if unknown := [
         label for label in wanted if label not in (files if takes else chosen.sound_names)
     ]:

@@ -1,5 +1,6 @@
 """Users' text: reading it as they saved it, and keeping it text wherever it goes."""
 
+import csv
 import logging
 import re
 import unicodedata
@@ -75,3 +76,9 @@ def from_cell(cell: str) -> str:
 def printable(text: str) -> str:
     """Text that cannot steer a terminal: control characters are spelled out."""
     return _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], text)
+
+
+def names_in(text: str | None) -> tuple[str, ...]:
+    """A list with commas between its names. A name that holds a comma goes in double quotes."""
+    cells = next(csv.reader([" ".join((text or "").splitlines())], skipinitialspace=True))
+    return tuple(cell.strip() for cell in cells if cell.strip())

@@ -1,12 +1,12 @@
 """What a device's sample counter shows: samples that came twice, and samples that were lost."""
 
-from collections import deque
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-_MEMORY = 60  # Samples. Less than half of the shortest cycle, 128.
+_NEAR = 60  # Samples. Less than half of the shortest cycle, 128.
+_MEMORY = 1024
 _REGULAR_RUN = 32
 
 
@@ -17,10 +17,15 @@ class SampleCounter:
 
     def __init__(self, counter_row: int, eeg_rows: list[int]) -> None:
         self._rows = [counter_row, *eeg_rows]
-        self._recent: deque[bytes] = deque(maxlen=_MEMORY)
+        self._seen: dict[bytes, int] = {}  # The number of each recent sample, oldest first.
         self._last = self._step = self._top = 0.0
         self._bottom = np.inf
-        self._run = 0
+        self._run = self._taken = 0
+        self._periodic = False
+
+    @property
+    def trusted(self) -> bool:
+        return self._run >= _REGULAR_RUN
 
     def process(self, chunk: NDArray[Any]) -> tuple[list[int], dict[int, int]]:
         """The columns to keep, and how many samples were lost before each kept one, if any."""
@@ -30,24 +35,35 @@ class SampleCounter:
         for column, (count, sample) in enumerate(zip(samples[:, 0].tolist(), samples, strict=True)):
             key, step = sample.tobytes(), count - self._last
             regular = step == self._step > 0
-            if not regular and self._run and key in self._recent:
+            if not regular and self._run and self._is_repeat(key, count):
                 continue
-            if not regular and self._run >= _REGULAR_RUN and (missing := self._missing(count)):
+            if not regular and self.trusted and (missing := self._missing(count)):
                 lost[len(kept)] = missing
-            if step > 0 and not regular and (self._run < _REGULAR_RUN or step % self._step):
+            if step > 0 and not regular and (not self.trusted or step % self._step):
                 self._step, self._run = step, 0
             self._run += regular
-            self._top, self._bottom = max(self._top, count), min(self._bottom, count)
-            self._recent.append(key)
-            self._last = count
+            self._remember(key, count)
             kept.append(column)
         return kept, lost
+
+    def _is_repeat(self, key: bytes, count: float) -> bool:
+        """A flat or a test signal comes round again with the counter, and is no duplicate."""
+        wraps = self._last >= self._top and count <= self._bottom
+        reach = _NEAR if wraps or self._periodic else _MEMORY
+        return key in self._seen and self._taken - self._seen[key] <= reach
+
+    def _remember(self, key: bytes, count: float) -> None:
+        self._periodic |= self._seen.pop(key, None) is not None
+        self._seen[key], self._taken, self._last = self._taken, self._taken + 1, count
+        self._top, self._bottom = max(self._top, count), min(self._bottom, count)
+        if len(self._seen) > 2 * _MEMORY:
+            self._seen = dict(list(self._seen.items())[-_MEMORY:])
 
     def _missing(self, count: float) -> int:
         """Around a wrap, it counts only the values that the counter is known to take."""
         if count > self._last:
             skipped = count - self._last - self._step
-        elif self._last - count > _MEMORY:
+        elif self._last - count > _NEAR:
             skipped = self._top - self._last + max(0.0, count - self._bottom)
         else:
             return 0

@@ -5,17 +5,20 @@ A live session and the reader of its file both use this, so they cannot disagree
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from rtbci.core.markers import Event, Marker
 from rtbci.core.stream import Array
 from rtbci.dsp.ring import RingBuffer
+from rtbci.dsp.smoothing import Smoother
 
 JITTER_SECONDS = 0.1  # Stamps may run this late without a sample being lost.
-_STEP_BACK_SECONDS = 0.5  # Stamps that fall further come from a clock that was reset.
+HOLD_UP_SECONDS = 2.0  # The longest that a sender may be late, and then catch up.
+_CYCLE = 0.4  # Seconds. A longer loss could hide in a whole turn of a counter.
+STEP_BACK_SECONDS = 0.5  # Stamps that fall further come from a clock that was reset.
 _CONTEXT = 512  # Stamps that a jump is judged against; more than any sender's burst.
-_SMOOTHING = 1 / 64
 _EXACT_RUN = 32
 _EXACT_SECONDS = 1e-6
 
@@ -40,7 +43,7 @@ class Timeline:
         self._period = 1 / sfreq
         self._times = RingBuffer(1, capacity)
         self._recent: Array = np.empty(0)
-        self._smoother = _Smoother(self._period)
+        self._smoother = Smoother(self._period)
         self.newest: Array = np.empty(0)
 
     def process(
@@ -51,15 +54,18 @@ class Timeline:
     ) -> list[int]:
         """Take the next stamps, and return the sample numbers that follow a gap.
 
-        `lost` gives gaps that are known from elsewhere: how many samples, before which sample.
+        `lost` is what is known from elsewhere: how many samples were lost before which sample.
+        A 0 says that a jump in the stamps is no gap.
         """
         first, lost = self._times.total, lost or {}
-        breaks = sorted({*self._find_gaps(stamps), *lost})
-        parts = np.split(stamps, [at - first for at in breaks])
-        smooth = [self._smoother.process(parts[0])]
-        for part in parts[1:]:
-            self._smoother = _Smoother(self._period)
-            smooth.append(self._smoother.process(part))
+        whole = [at for at, count in lost.items() if not count]
+        breaks = sorted({*self._find_gaps(stamps, whole), *lost} - {*whole})
+        smooth = []
+        for number, (start, stop) in enumerate(pairwise([first, *breaks, first + len(stamps)])):
+            if number:
+                self._smoother = Smoother(self._period)
+            late = [at - start for at in whole if start <= at < stop]
+            smooth.append(self._smoother.process(stamps[start - first : stop - first], late))
         times = np.concatenate([[self.latest], np.concatenate(smooth) + clock_offset])
         times = np.maximum.accumulate(times)
         for at in breaks:
@@ -69,23 +75,41 @@ class Timeline:
         self._times.append(self.newest[None])
         return breaks
 
-    def _find_gaps(self, stamps: Array) -> list[int]:
+    def hold_ups(self, stamps: Array, *, counted: bool) -> list[int]:
+        """The samples among the next stamps at which the sender was only late.
+
+        That shows where the stamps catch up again or, if the device has `counted` its samples
+        and lost none, where they are not exact enough to say otherwise.
+        """
+        context = np.concatenate([self._recent[-1:], stamps])
+        steps, found = np.diff(context) / self._period - 1, []
+        for at in np.flatnonzero(steps * self._period > JITTER_SECONDS).tolist():
+            jump = steps[at] * self._period
+            exact = abs(steps[at] - round(steps[at])) * self._period < _EXACT_SECONDS
+            caught_up = np.cumsum(steps[at:]).min() * self._period < JITTER_SECONDS / 2
+            if (caught_up and jump < HOLD_UP_SECONDS) or (counted and not exact and jump < _CYCLE):
+                found.append(self._times.total + at + 1 - (len(context) - len(stamps)))
+        return found
+
+    def _find_gaps(self, stamps: Array, whole: list[int]) -> list[int]:
         context = np.concatenate([self._recent, stamps])
         n_old, breaks, since = len(self._recent), [], 0
         steps = np.diff(context)
         longest = np.clip(JITTER_SECONDS, 1.5 * self._period, 3.5 * self._period)
-        odd = (steps > longest) | (steps < -_STEP_BACK_SECONDS)
+        odd = (steps > longest) | (steps < -STEP_BACK_SECONDS)
         for at in (np.flatnonzero(odd) + 1).tolist():
-            if at >= n_old and self._is_gap(context[max(since, at - _CONTEXT) : at + 1]):
+            sample = self._times.total + at - n_old
+            new = at >= n_old and sample not in whole
+            if new and self._is_gap(context[max(since, at - _CONTEXT) : at + 1]):
                 since = at
-                breaks.append(self._times.total + at - n_old)
+                breaks.append(sample)
         self._recent = context[since:][-_CONTEXT:]
         return breaks
 
     def _is_gap(self, stamps: Array) -> bool:
         """Whether the last of these stamps comes after a break."""
         steps = np.diff(stamps)
-        if steps[-1] < -_STEP_BACK_SECONDS:
+        if steps[-1] < -STEP_BACK_SECONDS:
             return True
         # A burst of samples with one stamp is followed by a jump, but gets no later overall.
         lateness = stamps - np.arange(len(stamps)) * self._period
@@ -115,34 +139,3 @@ class Timeline:
             missed = (at == 0 or at in edges) and ahead > JITTER_SECONDS + self._period
             events.append(Event(oldest + at, marker.text, missed=bool(missed)))
         return events
-
-
-class _Smoother:
-    """Stamps on the line that recent ones lie about. Of a burst, only the last sample counts."""
-
-    def __init__(self, period: float) -> None:
-        self._period = period
-        self._count = 0
-        self._last = self._origin = self._level = np.nan
-
-    def process(self, stamps: Array) -> Array:
-        from scipy.signal import lfilter
-
-        if not len(stamps):
-            return stamps
-        if not self._count:
-            self._origin = stamps[0]
-        grid = self._origin + np.arange(self._count - 1, self._count + len(stamps)) * self._period
-        before = np.concatenate([[self._last], stamps[:-1]])
-        ends_burst = stamps - before > self._period / 2
-        lateness = (before - grid[:-1])[ends_burst]
-        levels = np.array([self._level])
-        if len(lateness):
-            start = lateness[0] if np.isnan(self._level) else self._level
-            state = [(1 - _SMOOTHING) * start]
-            levels = np.append(
-                levels, lfilter([_SMOOTHING], [1, _SMOOTHING - 1], lateness, zi=state)[0]
-            )
-        self._count, self._last, self._level = self._count + len(stamps), stamps[-1], levels[-1]
-        smooth = grid[1:] + levels[np.cumsum(ends_burst)]
-        return np.where(np.isnan(smooth), stamps, smooth)

@@ -20,9 +20,6 @@ def follow_stamps(times: Array, sfreq: float) -> Timeline:
     timeline = Timeline(sfreq, len(times))
     for start in range(0, len(times), _BLOCK):
         timeline.process(times[start : start + _BLOCK])
-    # In a slow stream, an ordinary step is longer than the timeline allows for jitter.
-    steps = [(gap, times[gap.sample] - times[gap.sample - 1]) for gap in timeline.gaps]
-    timeline.gaps = [gap for gap, step in steps if abs(step * sfreq - 1) > 0.5]
     return timeline
 
 

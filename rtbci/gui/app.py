@@ -9,6 +9,7 @@ from PyQt5.QtWidgets import QApplication, QWidget
 
 from rtbci.core.errors import RtbciError
 from rtbci.core.interrupts import on_interrupt
+from rtbci.core.text import names_in
 from rtbci.decoding.model import Model
 from rtbci.gui import style
 from rtbci.gui.bench import Bench
@@ -18,6 +19,7 @@ from rtbci.session.demo import Demo
 from rtbci.session.plan import Plan
 from rtbci.session.runner import Result, require_place
 from rtbci.sources.base import Source
+from rtbci.sources.lsl_library import set_reach
 
 _SWITCH_SECONDS = 0.001  # How long another thread may keep Python from a cue.
 _LAST_LOOK_SECONDS = 1.5
@@ -36,6 +38,10 @@ def application() -> QApplication:
 def open_app() -> None:
     application()
     window = OperatorWindow()
+    try:
+        set_reach(names_in(window.setup.device.value("lsl-peer")), network=False)
+    except RtbciError as error:
+        window.complain(error)
     window.setup.search()
     _run(window, window.complain)
 

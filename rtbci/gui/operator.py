@@ -106,7 +106,9 @@ class OperatorWindow(QWidget):
 
     def _resume(self, folder: Path) -> None:
         choices = self.setup.plan()
-        sound: dict[str, Any] = {"mute": choices.mute, "microphone": choices.microphone}
+        sound: dict[str, Any] = {
+            key: getattr(choices, key) for key in ("mute", "speaker", "microphone")
+        }
         self.bench.jobs.start(
             "Reading the session",
             lambda _: replace(plan_to_resume(folder), **sound),
@@ -131,7 +133,7 @@ class OperatorWindow(QWidget):
 
     def _record_voice(self) -> None:
         plan = self.setup.plan()
-        VoiceDialog(plan.paradigm, plan.subject, self).open()
+        VoiceDialog(plan, self).open()
 
     def _open_participant(self, plan: Plan) -> None:
         self._close_participant()

@@ -22,12 +22,12 @@ from rtbci.core.errors import RtbciError, UsageError
 from rtbci.core.settings import built_in
 from rtbci.gui import style
 from rtbci.gui.bench import Bench
+from rtbci.gui.device_dialog import DeviceDialog
 from rtbci.paradigm.schedule import session_seconds
 from rtbci.paradigm.schema import load_paradigm
 from rtbci.session.plan import Plan, new_folder
 from rtbci.sources.lsl_devices import summarise
 from rtbci.sources.lsl_discovery import Discovery
-from rtbci.sources.profile import load_profile
 
 _ALWAYS = ("lsl", "sim:epoc", "sim:neuroscan", "brainflow:synthetic")
 _FORMS = (
@@ -51,7 +51,7 @@ class SetupPanel(QWidget):
         super().__init__()
         self._bench = bench
         self.source = _choices([*_ALWAYS, *_FORMS], "lsl")
-        self.profile = _choices(["", *built_in("profiles")], "")
+        self.device = DeviceDialog(self)
         self.paradigm = _choices(list(built_in("paradigms")), "yes-no")
         self.subject, self.reference, self.model = QLineEdit("P01"), QLineEdit(), QLineEdit()
         self.mains, self.screen_choice = QComboBox(), QComboBox()
@@ -82,6 +82,9 @@ class SetupPanel(QWidget):
         if not subject:
             raise UsageError("Give the participant a code, such as P01. Never use a name.")
         self._remember()
+        device = self.device.for_plan()
+        if not self.microphone.isChecked():
+            device["microphone"] = "none"
         return Plan(
             paradigm,
             self.source.currentText().strip(),
@@ -90,11 +93,10 @@ class SetupPanel(QWidget):
             trials=self.trials.value() or None,
             practice=self.practice.value(),
             mute=not self.sound.isChecked(),
-            microphone=None if self.microphone.isChecked() else "none",
             mains=self.mains.currentData(),
             reference=self.reference.text().strip() or None,
-            profile=load_profile(self.profile.currentText().strip()),
             publish=self.publish.isChecked(),
+            **device,
         )
 
     def search(self) -> None:
@@ -143,17 +145,16 @@ class SetupPanel(QWidget):
         self.subject.setPlaceholderText("a code, never a name")
         self.reference.setPlaceholderText("such as CMS; optional")
         self.model.setPlaceholderText("none: record only")
-        if edit := self.profile.lineEdit():
-            edit.setPlaceholderText("none")
+        self.device.finished.connect(lambda _: self._remember())
 
     def _lay_out(self, instruct: QWidget, voice: QWidget) -> None:
         form, boxes = QFormLayout(self), QGridLayout()
         for number, box in enumerate((self.sound, self.microphone, self.photodiode, self.publish)):
             boxes.addWidget(box, number // 2, number % 2)
         form.addRow("Source", self.source)
-        form.addRow("Profile", self._with_file(self.profile, self.profile.setCurrentText, "*.toml"))
-        form.addRow("", _row(self.search_button, self.connect_button))
-        form.addRow("", self.found)
+        settings = style.button("Settings", self.device.open)
+        form.addRow(_row(self.search_button, settings, self.connect_button))
+        form.addRow(self.found)
         form.addRow(
             "Paradigm", self._with_file(self.paradigm, self.paradigm.setCurrentText, "*.toml")
         )
@@ -180,7 +181,8 @@ class SetupPanel(QWidget):
 
     def _fields(self) -> dict[str, QWidget]:
         kinds = (QComboBox, QLineEdit, QSpinBox, QCheckBox)
-        return {name: field for name, field in vars(self).items() if isinstance(field, kinds)}
+        own = {name: field for name, field in vars(self).items() if isinstance(field, kinds)}
+        return {**own, **{f"device/{flag}": field for flag, field in self.device.fields.items()}}
 
     def _remember(self) -> None:
         settings = _settings()

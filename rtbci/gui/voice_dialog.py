@@ -6,14 +6,15 @@ from PyQt5.QtWidgets import QDialog, QHBoxLayout, QVBoxLayout, QWidget
 from rtbci.core.stream import Array
 from rtbci.gui import style
 from rtbci.gui.jobs import Jobs, explain
-from rtbci.paradigm.schema import Paradigm
+from rtbci.session.plan import Plan
 from rtbci.sound import voices
 from rtbci.sound.booth import Booth
 
 
 class VoiceDialog(QDialog):
-    def __init__(self, paradigm: Paradigm, subject: str, parent: QWidget) -> None:
-        self._booth = Booth(paradigm, subject)
+    def __init__(self, plan: Plan, parent: QWidget | None = None) -> None:
+        paradigm, subject = plan.paradigm, plan.subject
+        self._booth = Booth(paradigm, subject, plan.speaker, plan.microphone)
         super().__init__(parent)
         self._paradigm, self._folder = paradigm, voices.own_folder(subject, paradigm)
         self._labels, self._at, self._jobs = list(paradigm.sound_names), 0, Jobs()

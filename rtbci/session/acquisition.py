@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from queue import SimpleQueue
 from typing import Any, Literal
@@ -29,6 +30,7 @@ from rtbci.sources.base import Batch
 
 Action = Literal["pause", "resume", "stop", "redo", "reject", "note"]
 
+_LATE_MARKER_SECONDS = 1.0
 _MOST_INTERPOLATED_SECONDS = 0.1  # In one trial.
 
 
@@ -46,7 +48,7 @@ class Acquisition:
         self.samples = SampleLog(self.recorder, info, plan.seconds)
         publish = rig.publisher.cue if rig.publisher else None
         self._log = CueLog(self.recorder, plan.model.phases if plan.model else (), publish)
-        self._check = SignalCheck(info, plan.profile)
+        self._check = SignalCheck(source, plan.profile)
         self._real_time = not source.can_wait or plan.speed == 1
         on_screen = plan.on_screen and self._real_time
         self.presenter = Presenter(self._log, feed, source, rig.audio, on_screen)
@@ -90,6 +92,7 @@ class Acquisition:
             watchdog = Watchdog(self._clock)
             while not self.ended:
                 self._turn(watchdog)
+            self._await_late_markers()
         finally:
             try:
                 self._wind_up()
@@ -119,9 +122,18 @@ class Acquisition:
             if self._conductor.finished:
                 self._end("finished")
 
+    def _await_late_markers(self) -> None:
+        """The last samples' markers may still be on their way."""
+        source = self._source
+        if self._follower and self.samples.full and source.has_markers and not source.can_wait:
+            until = self._clock.now() + _LATE_MARKER_SECONDS
+            with suppress(StreamError):
+                while self._clock.now() < until and self._follower.stop_at == math.inf:
+                    self._take(source.read(math.inf))
+
     @property
     def _stop_at(self) -> float:
-        return self._follower.stop_at if self._follower else math.inf
+        return min(self._follower.stop_at, self._follower.enough_at) if self._follower else math.inf
 
     def _take(self, batch: Batch) -> None:
         timeline = self.samples.timeline
@@ -140,6 +152,8 @@ class Acquisition:
             for marker in (*triggers, *batch.markers):
                 if not (self.samples.full and marker.time > timeline.latest):
                     self._follower.take(marker)
+        for marker in batch.markers if self._conductor else ():
+            self.recorder.note(marker.time, "source-marker", text=marker.text)
         for notice in batch.notices:
             self._feed.post(notice)
         self._decode(delivery)
@@ -191,7 +205,7 @@ class Acquisition:
         elif watchdog.stalled != self._stalled:
             self._stalled = watchdog.stalled
             self.recorder.note(self._source.now(), "stall" if self._stalled else "signal-back")
-            if not self._conductor or not self.samples.n_samples:
+            if not self._conductor:
                 self._feed.post(Waiting("stall" if self._stalled else None))
             elif self._stalled:
                 self._conductor.spoil("stall", self.samples.timeline.latest + self._period)

@@ -18,7 +18,7 @@ class CueLog:
     ) -> None:
         self._publish = publish
         self._early_flag: str | None = None
-        self._beginnings: list[float] = []
+        self.beginnings: list[float] = []
         self.trials: list[Trial] = []
         self.last: Marker | None = None
         self._recorder, self._decoded_phases = recorder, decoded_phases
@@ -34,7 +34,7 @@ class CueLog:
             self._publish(marker)
         self.last = marker
         if self.starts_trial(marker):
-            self._beginnings.append(marker.time)
+            self.beginnings.append(marker.time)
         if cue := parse_marker(marker.text):
             add_phase(self.trials, *cue, Span(0, 0))
             if cue[0] in self._decoded_phases:
@@ -54,7 +54,7 @@ class CueLog:
             self._early_flag = reason
         elif not self.trials[trial].flag:
             self.trials[trial].flag = reason
-            self._recorder.note(at, "flag", began=self._beginnings[trial], reason=reason)
+            self._recorder.note(at, "flag", began=self.beginnings[trial], reason=reason)
 
     def onsets(self, timeline: Timeline, *, ended: bool = False) -> list[tuple[int, str, Span]]:
         """The trials to decode whose first sample has become known."""

@@ -2,23 +2,28 @@
 
 import math
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 
-from rtbci.core.markers import STOP, Marker, parse_marker
+from rtbci.core.markers import END, STOP, Marker, parse_marker
 from rtbci.core.stream import Array, Chunk, StreamInfo
 from rtbci.formats.recording import FLAGGED
 from rtbci.session.cue_log import CueLog
 from rtbci.session.events import Cue, Feed, Flagged
 
+_GRACE_SECONDS, _ONLY_TRIAL_SECONDS = 2.0, 30.0
+
 
 class Follower:
-    """`stop_at` is the time at which the markers said that the session ends."""
+    """`stop_at` is when the markers say that the session ends. `enough_at` is when the last of
+    the trials that were asked for must be over, should no marker say so.
+    """
 
     def __init__(
         self, log: CueLog, feed: Feed, info: StreamInfo, n_trials: int | None, triggers: bool
     ) -> None:
-        self.stop_at = math.inf
+        self.stop_at = self.enough_at = math.inf
         self._log, self._feed, self._info, self._n_trials = log, feed, info, n_trials
         self._rows = [row for row, kind in enumerate(info.ch_kinds) if triggers and kind == "stim"]
         self._values: dict[int, float] = {}
@@ -54,6 +59,15 @@ class Follower:
         self._log.add(marker)
         phase, label = parse_marker(marker.text) or (None, "")
         self._feed.post(Cue(len(self._log.trials) - 1, self._n_trials, phase, label, marker.time))
+        if len(self._log.trials) == self._n_trials:
+            self._expect_end(marker)
+
+    def _expect_end(self, marker: Marker) -> None:
+        trials, began = self._log.trials, self._log.beginnings
+        longest = max((b - a for a, b in pairwise(began)), default=_ONLY_TRIAL_SECONDS)
+        self.enough_at = max(began[-1] + longest, marker.time) + _GRACE_SECONDS
+        if marker.text == END and trials[-1].phases.keys() >= {"imagined", *trials[0].phases}:
+            self.enough_at = marker.time + _GRACE_SECONDS
 
     def _is_echo(self, marker: Marker) -> bool:
         """Curry sends an event both in its trigger channel and by itself."""

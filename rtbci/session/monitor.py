@@ -57,7 +57,7 @@ class Monitor:
 def checks(source: Source, profile: Profile, seconds: float | None) -> Iterator[Findings]:
     """The signal check, again and again, for so many seconds of signal."""
     check, watchdog, left = (
-        SignalCheck(source.info, profile),
+        SignalCheck(source, profile),
         Watchdog(Clock()),
         seconds or math.inf,
     )
@@ -72,4 +72,4 @@ def checks(source: Source, profile: Profile, seconds: float | None) -> Iterator[
         left -= length
         if findings := check.findings(now=left <= 0):
             yield findings
-            check = SignalCheck(source.info, profile)
+            check = SignalCheck(source, profile)

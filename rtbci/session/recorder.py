@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 from queue import Empty, Queue
-from threading import Lock, Thread
+from threading import Condition, Lock, Thread
 from typing import Any
 
 from rtbci.core.errors import StorageError
@@ -20,6 +20,7 @@ from rtbci.formats.xdf_writer import XdfWriter
 _SYNC_SECONDS = 0.2
 _BOUNDARY_EVERY = 25  # Writes.
 _LONGEST_BATCH = 1024
+_MOST_WAITING = 1 << 23  # Bytes: half a minute of 64 channels at 1 kHz.
 
 _Item = tuple[int, Chunk | Marker]
 
@@ -37,6 +38,7 @@ class Recorder:
             kinds = (MARKERS, DECISIONS, NOTES)
             self._texts = {k: self._file.add_text(f"rtbci-{k.lower()}", k) for k in kinds}
             self._file.sync()
+        self._room, self._waiting = Condition(), 0
         self._queue: Queue[_Item | None] = Queue(16 * _LONGEST_BATCH)
         self._thread = Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
@@ -51,10 +53,15 @@ class Recorder:
             return self._file.add_text(name, stream_type)
 
     def write(self, stream: int, item: Chunk | Marker) -> None:
+        """Waits while too much is still to be written. A live source then buffers by itself."""
+        if isinstance(item, Chunk):
+            with self._room:
+                self._room.wait_for(lambda: self._waiting < _MOST_WAITING)
+                self._waiting += item.data.nbytes
         self._queue.put((stream, item))
 
     def signal(self, chunk: Chunk) -> None:
-        self._queue.put((self._eeg, chunk))
+        self.write(self._eeg, chunk)
 
     def marker(self, marker: Marker) -> None:
         self._queue.put((self._texts[MARKERS], marker))
@@ -86,6 +93,9 @@ class Recorder:
                     f"{getattr(error, 'strerror', None) or error}. The first {self.saved} samples "
                     "are intact. Free some space, or record to another disk with --out."
                 )
+            with self._room:
+                self._waiting -= sum(c.data.nbytes for _, c in items if isinstance(c, Chunk))
+                self._room.notify_all()
 
     def _gather(self) -> tuple[list[_Item], bool]:
         """What comes within a moment of the first item, and whether it is the last."""
@@ -95,7 +105,8 @@ class Recorder:
             while item is not None:
                 items.append(item)
                 wait = until - time.monotonic()
-                if len(items) == _LONGEST_BATCH or (wait <= 0 and self._queue.empty()):
+                hurry = wait <= 0 or self._waiting > _MOST_WAITING // 4
+                if len(items) == _LONGEST_BATCH or (hurry and self._queue.empty()):
                     break
                 item = self._queue.get(timeout=max(0.0, wait))
         return items, item is None

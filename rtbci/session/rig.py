@@ -16,8 +16,9 @@ class Rig:
         plan.check_source(source)
         source.expect(plan.paradigm.labels)
         self.source, self._feed = source, feed
-        self.extras = find_extra_streams([*source.companions, *plan.also])
         self.publisher = Publisher(source) if plan.publish else None
+        beside_cues = [plan.markers] if plan.markers and not plan.paradigm.follow else []
+        self.extras = find_extra_streams([*source.companions, *plan.also, *beside_cues])
         self.audio = Audio(plan, source.instant, feed)
 
     def start(self, recorder: Recorder) -> None:

@@ -60,6 +60,8 @@ class SampleLog:
         self.counts.lost += sum(n for at, n in lost.items() if at < len(chunk))
         self.counts.interpolated += int(np.any(chunk.data[self._made_up] > 0, axis=0).sum())
         gaps = {first + at: n for at, n in lost.items() if n >= _SMALLEST_GAP and at < len(chunk)}
+        counted = bool(self._counter and self._counter.trusted and not lost)
+        gaps = dict.fromkeys(self.timeline.hold_ups(chunk.stamps, counted=counted), 0) | gaps
         for sample, count in gaps.items():
             self._recorder.note(chunk.times[sample - first], "lost", sample=sample, count=count)
         self._recorder.signal(chunk)

@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from rtbci.core.errors import Notice, listing
-from rtbci.core.stream import Array, Chunk, StreamInfo, microvolts_in
+from rtbci.core.stream import Array, Chunk, microvolts_in
 from rtbci.dsp.quality import assess
-from rtbci.dsp.timeline import Timeline
+from rtbci.dsp.timeline import STEP_BACK_SECONDS, Timeline
+from rtbci.sources.base import Source
 from rtbci.sources.profile import Profile, is_unlabelled
 
 _SECONDS, _FEWEST_SECONDS = 4.0, 1.0
@@ -44,8 +45,9 @@ class Findings:
 
 
 class SignalCheck:
-    def __init__(self, info: StreamInfo, profile: Profile) -> None:
-        self._info, self._profile = info, profile
+    def __init__(self, source: Source, profile: Profile) -> None:
+        self._source, self._info, self._profile = source, source.info, profile
+        self._arrivals: list[tuple[float, int]] = []
         self._chunks: list[Chunk] | None = []
         self._count = 0
 
@@ -53,6 +55,7 @@ class SignalCheck:
         if self._chunks is not None:
             self._chunks.append(chunk)
             self._count += len(chunk)
+            self._arrivals.append((self._source.instant(), len(chunk)))
 
     def findings(self, *, now: bool = False) -> Findings | None:
         """Given once: when there is enough signal or, with `now`, as good as it gets."""
@@ -64,20 +67,26 @@ class SignalCheck:
         info = self._info
         signal = info.to_microvolts(chunk.data)[info.eeg_rows]
         qualities = dict(zip(info.eeg_names, assess(signal, info.sfreq), strict=True))
+        by_arrival = _arrival_rate(self._arrivals) if self._source.counts_time else None
         checked = Checked(
-            _measured_rate(chunk.stamps, info.sfreq),
+            by_arrival or _measured_rate(chunk.stamps, info.sfreq),
             info.units[info.eeg_rows[0]] or "not stated, taken as microvolts",
             float(np.median([quality.amplitude for quality in qualities.values()])),
             {name: each.state for name, each in qualities.items() if each.state != "good"},
         )
-        blunders = [*self._rate_blunder(checked), *self._unit_blunder(checked, signal)]
-        return Findings(checked, blunders, self._warnings(checked))
+        rate, unit = self._rate_blunder(checked), self._unit_blunder(checked, signal)
+        ratio = checked.measured_sfreq / info.sfreq
+        # Arrival is uneven, and a server may play a file fast. Half or twice the rate is neither.
+        if by_arrival and not (ratio < 0.67 or 1.7 < ratio < 2.3):
+            return Findings(checked, unit, rate + self._warnings(checked))
+        return Findings(checked, rate + unit, self._warnings(checked))
 
     def _rate_blunder(self, checked: Checked) -> list[Notice]:
         if abs(checked.measured_sfreq / self._info.sfreq - 1) <= _RATE_TOLERANCE:
             return []
         message = (
-            f'"{self._info.name}" is declared at {self._info.sfreq:g} Hz, and its stamps give '
+            f'"{self._info.name}" is declared at {self._info.sfreq:g} Hz, and its '
+            f"{'packets' if self._source.counts_time else 'stamps'} give "
             f"{checked.measured_sfreq:.0f} Hz. Mend the sender, or give --sfreq the true rate."
         )
         return [Notice("rate-differs", message)]
@@ -110,8 +119,21 @@ class SignalCheck:
         return warnings
 
 
+def _arrival_rate(arrivals: list[tuple[float, int]]) -> float | None:
+    """Between outages. None where all came at once."""
+    steps = [(now - before, count) for (before, _), (now, count) in pairwise(arrivals)]
+    steps = [step for step in steps if step[0] < _OUTAGE_SECONDS]
+    seconds = sum(step[0] for step in steps)
+    return sum(step[1] for step in steps) / seconds if seconds > _FEWEST_SECONDS else None
+
+
 def _measured_rate(stamps: Array, declared: float) -> float:
     """The slope of sample number against time, between outages. Bursts do not bias it."""
+    steps = np.diff(stamps)
+    # liblsl dates a chunk back from its last sample at the declared rate, so large ones overlap.
+    ends = [*np.flatnonzero((steps < -STEP_BACK_SECONDS) & (steps > -_SECONDS)), len(steps)]
+    if (span := stamps[ends[-1]] - stamps[ends[0]]) > 0:
+        return float((ends[-1] - ends[0]) / span)
     timeline = Timeline(declared, 1)
     timeline.process(stamps)
     outages = [gap.sample for gap in timeline.gaps if not 0 < gap.seconds < _OUTAGE_SECONDS]

@@ -12,7 +12,7 @@ class Watchdog:
         self.froze = False
         self._clock = clock
         self._heard = self._looked = clock.now()
-        self._patience = _SILENT_SECONDS
+        self._patience = 1.25 * _LONGEST_BURST_SECONDS
 
     def look(self, signal_seconds: float) -> None:
         """Call after each read, with the length of the signal that it gave."""

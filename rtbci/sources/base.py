@@ -45,6 +45,8 @@ class Source(ABC):
     """Whether it sends markers beside its channels."""
     uses_triggers = False
     """Whether its trigger channels are what `follow` goes by."""
+    counts_time = False
+    """Whether its stamps are only a count of samples, so that its true rate shows in arrival."""
     companions: Sequence[str] = ()
     """LSL streams of the same device, which are recorded with it."""
 

@@ -2,13 +2,13 @@
 
 import re
 from contextlib import suppress
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from rtbci.core.errors import StreamError, UsageError, listing
 from rtbci.core.settings import Settings
 from rtbci.core.stream import Chunk, StreamInfo
+from rtbci.formats.brainflow_library import load_board_shim
 from rtbci.sources.address import split_parameters
 from rtbci.sources.base import Batch, SourceOptions
 from rtbci.sources.live import LiveSource
@@ -98,10 +98,7 @@ class BrainflowSource(LiveSource):
 
 def load_brainflow() -> Any:
     try:
-        from brainflow import board_shim
-
-        # On Python 3.11 it cannot find its own library without pkg_resources, which is gone.
-        board_shim.files = lambda _module: files("brainflow")
+        board_shim = load_board_shim()
         board_shim.BoardShim.disable_board_logger()
     except (ImportError, OSError) as error:
         raise StreamError(

@@ -8,12 +8,13 @@ import numpy as np
 
 from rtbci.core.errors import Notice, StreamError, listing
 from rtbci.core.stream import Chunk, StreamInfo
+from rtbci.dsp.timeline import HOLD_UP_SECONDS, JITTER_SECONDS, STEP_BACK_SECONDS
 from rtbci.sources.arrival import ArrivalClock
 from rtbci.sources.base import Batch, Source, SourceOptions
 
 _WAIT_SECONDS = 0.05
 _OTHER_CLOCK_SECONDS = 2.0
-_STEP_BACK_SECONDS = 0.5
+_CATCH_UP_SECONDS = 0.02
 
 
 class LiveSource(Source):
@@ -25,7 +26,7 @@ class LiveSource(Source):
         self._options = options
         self._held: deque[Chunk] = deque()
         self._arrival: ArrivalClock | None = None
-        self._reached = self._latest = -math.inf
+        self._reached = self._latest = self._last_stamp = -math.inf
         self._shift = 0.0
         # Markers on the device's own clock need the shift to stay as it is.
         self._keep_shift = options.follow
@@ -45,7 +46,7 @@ class LiveSource(Source):
         batch = Batch()
         wait = min(_WAIT_SECONDS, max(0.0, until - self.now()))
         if not self._held and (chunk := self._pull(wait, batch)):
-            self._accept(chunk, batch)
+            self._accept(self._with_backlog(chunk, batch), batch)
         if self._held:
             chunk = self._held.popleft()
             later = chunk.times >= until
@@ -56,10 +57,19 @@ class LiveSource(Source):
             self._reached = until if due < len(chunk) else float(chunk.times[-1])
         return batch
 
+    def _with_backlog(self, chunk: Chunk, batch: Batch) -> Chunk:
+        """After a jump in the stamps, what follows at once shows whether anything was lost."""
+        steps = np.diff(chunk.stamps, prepend=self._last_stamp) - 1 / self.info.sfreq
+        if ((steps > JITTER_SECONDS) & (steps < HOLD_UP_SECONDS)).any():
+            self._options.clock.sleep(_CATCH_UP_SECONDS)
+            chunk = Chunk.joined([chunk, *filter(None, [self._pull(0.0, batch)])]) or chunk
+        self._last_stamp = float(chunk.stamps[-1])
+        return chunk
+
     def _accept(self, chunk: Chunk, batch: Batch) -> None:
         """Move a chunk to our clock, piece by piece where the device's clock jumps inside it."""
         steps = np.diff(chunk.stamps)
-        jumps = np.flatnonzero((steps < -_STEP_BACK_SECONDS) | (steps > _OTHER_CLOCK_SECONDS)) + 1
+        jumps = np.flatnonzero((steps < -STEP_BACK_SECONDS) | (steps > _OTHER_CLOCK_SECONDS)) + 1
         for start, stop in zip([0, *jumps], [*jumps, len(chunk)], strict=True):
             piece = chunk[start:stop]
             self._align(piece, batch)
@@ -75,12 +85,12 @@ class LiveSource(Source):
             jumped = not (near and self.stamps_are_ours)
         else:
             leapt = begins > max(now, self._latest) + _OTHER_CLOCK_SECONDS
-            jumped = begins < self._latest - _STEP_BACK_SECONDS or (leapt and not self._keep_shift)
+            jumped = begins < self._latest - STEP_BACK_SECONDS or (leapt and not self._keep_shift)
         if jumped:
             earliest = self._latest + 1 / self.info.sfreq + (last - first)
-            self._arrival = ArrivalClock(last, max(now, earliest))
+            warned, self._arrival = self._arrival, ArrivalClock(last, max(now, earliest))
             self._shift = self._arrival.offset
-            if self.stamps_are_ours:
+            if self.stamps_are_ours and not warned:
                 message = (
                     f'The stamps of "{self.info.name}" are {abs(self._shift):.1f} s from the LSL '
                     "clock. They were aligned by arrival, which adds the link's delay."

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from contextlib import suppress
 from typing import Any
 
 from rtbci.core.errors import Notice, StreamError
@@ -24,7 +25,7 @@ class LslSource(LiveSource):
     def __init__(self, name: str, options: SourceOptions) -> None:
         super().__init__(options)
         self._local_clock = load_pylsl().local_clock
-        discovery = Discovery()
+        self._discovery = discovery = Discovery()
         found = discovery.eeg(name)
         if not lsl_devices.is_signal(found):
             raise StreamError(
@@ -46,7 +47,7 @@ class LslSource(LiveSource):
         self.uses_triggers = not self.has_markers
         self._unplaced: deque[tuple[Marker, float, float]] = deque()
         self._marker_shift: float | None = None  # None while they share the EEG's clock.
-        self._drained = True
+        self._drained, self._looked = True, -math.inf
 
     def start(self) -> None:
         # Markers first, for a sender that starts as soon as its EEG has a listener.
@@ -56,12 +57,15 @@ class LslSource(LiveSource):
     def close(self) -> None:
         for link in filter(None, (self._markers, self._eeg)):
             link.close()
+        self._discovery.close()
 
     def instant(self) -> float:
         return float(self._local_clock())
 
     def read(self, until: float) -> Batch:
         batch = super().read(until)
+        if self._options.follow and not self._markers and self._latest > -math.inf:
+            self._look_for_markers(self._discovery, batch)
         if self._markers and (cues := self._markers.pull(0.0)):
             for time, value in zip(cues.times.tolist(), self._values(cues), strict=True):
                 self._unplaced.append((Marker(time, as_text(value)), self.now(), self.instant()))
@@ -71,6 +75,20 @@ class LslSource(LiveSource):
         while self._unplaced and self._latest > -math.inf and self._place(batch):
             self._unplaced.popleft()
         return batch
+
+    def _look_for_markers(self, discovery: Discovery, batch: Batch) -> None:
+        """A cue program may be started after the recording."""
+        name = lsl_devices.markers_of(self.info.name)
+        if self._looked == -math.inf and "stim" not in self.info.ch_kinds:
+            message = f'No marker stream "{name}" was there at the start. --markers names another.'
+            batch.notices.append(Notice("no-markers", message))
+        if self.instant() - self._looked > _DOUBT_SECONDS / 4:
+            self._looked = self.instant()
+            with suppress(StreamError):
+                if found := next((s for s in discovery.streams() if s.name() == name), None):
+                    self._markers = Link(found, discovery)
+                    self._markers.open()
+                    self.has_markers = True
 
     def _pull(self, wait: float, batch: Batch) -> Chunk | None:
         chunk = self._eeg.pull(wait)

@@ -24,7 +24,11 @@ class Discovery:
 
     def streams(self) -> list[Any]:
         """Those seen so far."""
-        return list(self._resolver.results())
+        return list(self._resolver.results()) if self._resolver else []
+
+    def close(self) -> None:
+        """Give up the ports that the search holds."""
+        self._resolver = None
 
     def everything(self) -> list[Any]:
         """All streams within reach, by name."""

@@ -15,6 +15,8 @@ ListenAddress = 127.0.0.1
 MachineAddresses = {127.0.0.1}
 Interfaces = {127.0.0.1}
 """
+# A search holds a port while it waits for answers, and outlets share those 32 ports.
+_QUIET = "[tuning]\nMulticastMaxRTT = 1\nUnicastMaxRTT = 1\n[log]\nlevel = -3\n"
 WIDER_SEARCH = (
     "Only this machine is searched, unless --lsl-peer HOST, --lsl-network or your own "
     "lsl_api.cfg says otherwise."
@@ -34,7 +36,7 @@ def settings_for(peers: Sequence[str] = (), network: bool = False) -> str:
             raise UsageError(f'--lsl-peer needs one host name or IPv4 address, and got "{peer}".')
     known = ", ".join(["127.0.0.1", *peers])
     scope = "" if network else _ON_THIS_MACHINE
-    return f"[ports]\nIPv6 = disable\n{scope}[lab]\nKnownPeers = {{{known}}}\n[log]\nlevel = -3\n"
+    return f"[ports]\nIPv6 = disable\n{scope}[lab]\nKnownPeers = {{{known}}}\n{_QUIET}"
 
 
 def _has_own_file() -> bool:

@@ -59,6 +59,8 @@ class Protocol(ABC):
 
 
 class TcpSource(LiveSource):
+    counts_time = True
+
     def __init__(self, address: str, protocol: Callable[[], Protocol], options: SourceOptions):
         super().__init__(options)
         self._keep_shift, self._clock = False, options.clock

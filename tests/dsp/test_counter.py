@@ -16,6 +16,15 @@ def test_duplicates_are_dropped_and_the_wrap_is_no_gap():
     assert count([*range(258), *range(254, 600)]) == (list(range(600)), {})
 
 
+def test_a_long_chunk_that_comes_twice():
+    assert count([*range(400), *range(272, 600)]) == (list(range(600)), {})
+
+
+def test_a_signal_that_repeats_with_the_counter_is_kept():
+    numbers = np.r_[:600, 610:900] % 128
+    assert len(SampleCounter(0, [1]).process(np.array([numbers, np.sin(numbers)]))[0]) == 890
+
+
 def test_losses_are_counted():
     assert count([*range(100), *range(110, 510), *range(514, 600)])[1] == {100: 10, 500: 4}
 

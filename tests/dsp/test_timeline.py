@@ -57,3 +57,9 @@ def test_a_rate_that_is_slightly_off_does_not_move_a_late_marker():
     stamps = np.arange(31 * 60 * 500) / 499.83
     (event,) = follow(stamps, sfreq=500).place([Marker(1800.0, "pulse")])
     assert event.sample == round(1800 * 499.83)
+
+
+def test_tidy_stamps_of_a_slow_sender_are_believed():
+    stamps = np.cumsum(np.random.default_rng(0).uniform(1, 1.3, 3000)) / 256
+    events = follow(stamps).place([Marker(time, "x") for time in stamps[::300]])
+    assert [event.sample for event in events] == list(range(0, 3000, 300))

@@ -211,3 +211,48 @@ def test_clocks_that_differ_are_aligned_by_arrival(cli, signal):
     assert ran.codes.count("clock-differs") == 2
     onsets = [trial.phases["imagined"].start for trial in rtbci.read("s").trials]
     assert onsets == pytest.approx([256, 640], abs=100)
+
+
+def test_a_sender_that_is_held_up_and_catches_up_has_no_gap(follow, signal, clean):
+    stamps = np.where((SECONDS > 5.9) & (SECONDS < 6.05), 6.05 + SECONDS * 1e-6, SECONDS)
+    ran = follow(signal, stamps)
+    onsets = [trial.phases["imagined"].start for trial in rtbci.read("s").trials]
+    assert (ran.json["gaps"], onsets) == ([], pytest.approx([256, 1536, 2816], abs=1))
+
+
+def test_an_unbroken_counter_overrules_a_jump_in_the_stamps(follow, signal):
+    counted = np.vstack([np.arange(N, dtype="f4") % 256, signal])
+    ran = follow(counted, SECONDS + 0.1501 * (SECONDS > 7), labels=("Counter", *EPOC_VENDOR_ORDER))
+    assert ran.json["gaps"] == []
+
+
+def test_a_wrong_rate_shows_in_large_chunks_too(cli, signal):
+    eeg = outlet("e", sfreq=128)
+    stamps = np.arange(N) // 256 + np.arange(N) % 256 / 128 - 1.9
+    in_background(lambda: push(eeg, signal, await_listeners(eeg) + stamps, size=256))
+    assert "stamps give 256 Hz" in cli("run", "follow", "--source", "lsl:e", "--seconds", 8).err
+
+
+@pytest.mark.parametrize("appears_late", [False, True])
+def test_markers_that_come_after_the_last_sample_or_from_a_late_program(cli, signal, appears_late):
+    eeg, early = outlet("e"), None if appears_late else marker_outlet("e-markers")
+
+    def send():
+        began = await_listeners(eeg)
+        push(eeg, signal[:, :8], began + SECONDS[:8])
+        markers = early or marker_outlet("e-markers")
+        await_listeners(markers)
+        push(eeg, signal[:, 8:], began + SECONDS[8:])
+        time.sleep(0.1)
+        markers.push_sample(["a"], began + 5)
+
+    in_background(send)
+    ran = cli("run", "follow", "--source", "lsl:e", "--seconds", 16, "--json")
+    assert [trial["label"] for trial in ran.json["trials"]] == ["a"]
+    assert ("no-markers" in ran.codes) == appears_late
+
+
+@pytest.mark.parametrize("cues", [CUES[:2], [*CUES[:2], (10, "end")]], ids=["open", "closed"])
+def test_following_ends_after_the_last_trial_without_a_stop(follow, signal, clean, cues):
+    ran = follow(signal, SECONDS, "--trials", 2, cues=cues, n=10 * N)
+    assert (ran.json["ended"], scores(ran)) == ("finished", clean[:2])

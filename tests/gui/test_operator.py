@@ -51,12 +51,14 @@ def test_connect_record_train_and_give_feedback(open_window, click, until, finis
     setup.subject.setText("P07")
     setup.trials.setValue(16)
     setup.mains.setCurrentText("60 Hz")
+    setup.device.fields["unit"].setText("uV")
     assert setup.length.text() == "2 prompts, 16 trials, 3 min."
     click(setup.connect_button)
     until(lambda: len(window.signal.head_map.states) == 14)
 
     first = finish(window, lambda: click(setup.start_button))
     assert (summary(first)["subject"], summary(first)["mains"]) == ("P07", 60)
+    assert summary(first)["profile"]["unit"] == "uV"
     assert window.tabs.currentWidget() is train
     assert train.recipe.currentText() == "auto"
     train.recipe.setCurrentText("effective")

@@ -1,4 +1,5 @@
 import json
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -7,8 +8,11 @@ import pyxdf
 
 import rtbci
 from rtbci.decoding.parts.forest import Trees
+from rtbci.session.events import Waiting
+from rtbci.session.runner import Session
+from rtbci.sources.registry import open_source
 from tests.senders import marker_outlet, outlet, send_once
-from tests.support import record, signal_of
+from tests.support import noise, plan, record, signal_of
 
 
 def test_a_folder_holds_what_was_run(model):
@@ -104,3 +108,13 @@ def test_running_without_cues(calibration, cli, model_file):
     labels = [trial.label for trial in rtbci.read(calibration).trials[:8]]
     assert [each["predicted"] for each in selections] == labels[: len(selections)]
     assert len(selections) >= 7
+
+
+def test_a_late_first_sample_ends_the_waiting():
+    eeg, chosen = outlet("e"), plan(source="lsl:e", seconds=6)
+    with closing(open_source(chosen.source, chosen.source_options)) as source:
+        session = Session(chosen, source)
+        assert session.feed.take(60) == Waiting("stall")
+        send_once(eeg, noise(14, 6 * 256).astype("f4"), speed=4)
+        session.result()
+    assert Waiting(None) in iter(session.feed.take, None)

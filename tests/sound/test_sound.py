@@ -17,7 +17,7 @@ from rtbci.gui.voice_dialog import VoiceDialog
 from rtbci.paradigm.schema import load_paradigm, shipped_sounds
 from rtbci.sound.clips import read_clip
 from rtbci.sound.voices import Voice
-from tests.support import noise, require_program, write_paradigm
+from tests.support import noise, plan, require_program, write_paradigm
 
 RATE = 16_000
 
@@ -91,7 +91,7 @@ def test_the_dialog_saves_what_it_hears(qtbot, monkeypatch):
     for device in ("Microphone", "Speaker"):
         monkeypatch.setattr(f"rtbci.sound.booth.{device}", lambda *_: hardware)
     monkeypatch.setattr("rtbci.sound.voices.TAKE_SECONDS", 0)
-    dialog = VoiceDialog(load_paradigm("feis"), "P01", None)
+    dialog = VoiceDialog(plan(paradigm="feis"))
     qtbot.addWidget(dialog)
     dialog.record_button.click()
     qtbot.waitUntil(lambda: "Saved" in dialog.state.text(), timeout=60_000)

@@ -76,6 +76,7 @@ def test_further_streams_are_recorded_and_cues_published(cli, model_file):
     def others():
         for name in heard:
             inlets[name] = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=60)[0])
+            inlets[name].info()  # A pull would ask for it, and wait for ever once we are gone.
             inlets[name].open_stream()
         send_once(emg, noise(2, 200).astype("f4"), 100).join()
         keys.push_sample(["=space"])

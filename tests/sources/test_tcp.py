@@ -163,3 +163,17 @@ def test_the_wrong_server_gets_a_clear_message(cli, tmp_path, protocol, reply, m
     server = Server(lambda server: (server.send(reply), time.sleep(0.2)))
     assert message in cli(*FOLLOW, "--source", f"{protocol}:{server.address}").err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_wrong_stated_rate_shows_in_the_arrivals(cli):
+    def script(server):
+        began = time.monotonic()
+        for number, block in enumerate(pieces(cykit_rows(1280, 0, 0)[0], [8])):
+            time.sleep(max(0, began + number / 16 - time.monotonic()))
+            server.send(block.T.astype(">f4").tobytes())
+
+    ran = cli(
+        "run", "yes-no", "--source", f"cykit:{Server(script).address}?sfreq=256", "--out", "s"
+    )
+    assert "declared at 256 Hz, and its packets give 1" in ran.err
+    assert rtbci.read("s").trials == []

@@ -1,0 +1,57 @@
+"""The manual's commands and links work."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from rtbci.paradigm.schema import load_paradigm
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = [ROOT / "README.md", ROOT / "recordings" / "README.md", *ROOT.glob("docs/*.md")]
+QUICKLY = {
+    "run": ["--speed", "0", "--trials", "10", "--headless"],
+    "monitor": ["--seconds", "1"],
+    "evaluate": ["--permutations", "0"],
+}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def run_commands(page, cli):
+    """As written, but with a simulated participant for the headset, and in a hurry."""
+    lines = "".join(blocks(page, "sh")).splitlines()
+    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("rtbci ")]
+    assert commands
+    for words in filter(None, commands):
+        if "--source" in words:
+            at = words.index("--source") + 1
+            words[at] = "sim:neuroscan" if words[at].startswith(("scan", "curry")) else "sim:epoc"
+        ran = cli(*words, *QUICKLY.get(words[0], []))
+        assert ran.status == 0 or (words[0] == "doctor" and "kernel" in ran.out), ran.err
+
+
+def test_the_readme(cli, data):
+    for run in (data / "motor-imagery").glob("*.edf"):
+        Path(run.name).write_bytes(run.read_bytes())
+    run_commands("README.md", cli)
+
+
+def test_the_first_session_and_the_python_example(cli, capsys):
+    run_commands("docs/first-session.md", cli)
+    exec(blocks("docs/python.md", "python")[0], {})
+    assert "Balanced accuracy" in capsys.readouterr().out
+
+
+def test_the_example_paradigm():
+    Path("own.toml").write_text(blocks("docs/paradigms.md", "toml")[0], "utf-8")
+    assert load_paradigm("own.toml").classes_in_task("moving")["stop"] == "halt"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
