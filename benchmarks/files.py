@@ -109,15 +109,13 @@ def measure(minutes: float) -> Iterator[tuple[str, Cost]]:
 
 
 def main(minutes: float) -> int:
-    from rtbci.sources.lsl_library import settings_for
+    from loopback import keep_lsl_on_loopback
 
-    # Ports of its own, since a stream that finds the usual ones taken cannot be discovered.
-    settings, costs = settings_for().replace("[ports]", "[ports]\nBasePort = 17572"), []
+    costs = []
     for length in (minutes / 4, minutes):
         with tempfile.TemporaryDirectory() as folder:
             os.chdir(folder)
-            Path("lsl_api.cfg").write_text(settings, encoding="utf-8")
-            os.environ["LSLAPICFG"] = str(Path(folder, "lsl_api.cfg"))
+            keep_lsl_on_loopback(folder)
             costs.append(dict(measure(length)))
             os.chdir(Path(folder).parent)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from rtbci.cli import options, output
+from rtbci.core.text import names_in
 
 if TYPE_CHECKING:
     from rtbci.evaluation.evaluate import Evaluation

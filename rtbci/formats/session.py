@@ -50,6 +50,8 @@ def read_record(folder: Path) -> tuple[Recording, list[dict[str, Any]]]:
     for recording, finals in parts:
         decisions += [final | {"onset": final["onset"] + before} for final in finals]
         before += recording.n_samples
+        for trial in recording.trials if len(parts) > 1 else ():
+            trial.flag = recording.problem(trial)  # Once joined, a cut trial would pass for a gap.
     whole = join([recording for recording, _ in parts], name)
     return replace(whole, design=parts[0][0].design), decisions
 
