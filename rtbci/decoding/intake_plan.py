@@ -18,6 +18,11 @@ _SHORTEST_REST = 1.0
 def plan_intake(examples: Examples, recipe: Recipe, choice: Choice) -> tuple[Intake, list[Notice]]:
     """The channels that all recordings have, at the recipe's rate or else their lowest."""
     ch_names, notices = _shared_channels(examples.recordings, choice.channels)
+    if recipe.filter.reference == "average" and len(ch_names) < 2:
+        raise DataError(
+            f'The recipe "{recipe.name}" takes the average reference, which leaves nothing of one '
+            "channel. Give --channels two or more, or choose another recipe."
+        )
     rates = {recording.sfreq for recording in examples.recordings}
     lowest = min(rates)
     sfreq = recipe.filter.rate or lowest

@@ -13,6 +13,7 @@ N_FOLDS = 5
 HONEST = ("blocks", "run", "participant")
 SHUFFLED = ("shuffled", "shuffled-70-30")
 _REPEATS, _TEST_SHARE = 30, 0.3
+_NEGLIGIBLE = 0.01
 
 
 def _blocks(examples: Examples, y: Targets, seed: int) -> list[Fold]:
@@ -90,15 +91,17 @@ def flaw(split: str, examples: Examples, y: Targets, seed: int = 0) -> str | Non
 
 
 def chance_level(split: str, examples: Examples, y: Targets) -> float:
-    """With `blocks`, each participant's model guesses among that participant's classes only."""
-    if split != "blocks":
-        return 1 / len(examples.classes)
-    people = np.array(examples.participants)
-    counts = {name: len(np.unique(y[people == name])) for name in set(examples.participants)}
-    if set(counts.values()) == {len(examples.classes)}:
-        return 1 / len(examples.classes)
-    guesses = np.array([1 / counts[name] for name in people])
-    return float((np.bincount(y, guesses) / np.bincount(y)).mean())
+    """What knowing only the participant would score, where their shares of the classes differ.
+
+    Every split but `participant` lets a model learn those shares.
+    """
+    even, people = 1 / len(examples.classes), np.array(examples.participants)
+    counts = np.bincount(y)
+    shares = (
+        np.bincount(y[people == name], minlength=len(counts)) / counts for name in set(people)
+    )
+    best = even * sum(float(share.max()) for share in shares)
+    return best if split != "participant" and best > even + _NEGLIGIBLE else even
 
 
 def require_usable(split: str, examples: Examples, y: Targets, seed: int = 0) -> None:

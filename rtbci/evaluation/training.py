@@ -13,7 +13,7 @@ from rtbci.decoding.examples import REST, Choice
 from rtbci.decoding.model import Model
 from rtbci.decoding.recipe import load_recipe
 from rtbci.decoding.search import Fold, balanced_accuracy
-from rtbci.decoding.training import TrainingSet, fit_model, prepare
+from rtbci.decoding.training import REPEATED, TrainingSet, fit_model, prepare
 from rtbci.evaluation.controls import time_check
 from rtbci.evaluation.cross_validation import CrossValidation, Predictions
 from rtbci.evaluation.metrics import interval
@@ -53,7 +53,10 @@ def train(
     progress("Fitting", 0, 1)
     model = fit_model(data, name, seed)
     progress("Fitting", 1, 1)
-    verdict = _verdict(score, recipe.name, model.origin["simulated"], confounded=bool(timing))
+    confound = "The labels follow time, so drift alone may give that score." if timing else None
+    if any(warning.code == REPEATED for warning in data.examples.warnings):
+        confound = "Some trials were given twice, so that score means nothing."
+    verdict = _verdict(score, recipe.name, model.origin["simulated"], confound)
     model = replace(model, origin={**model.origin, "score": score, "verdict": verdict})
     return Trained(model, [*data.examples.warnings, *filter(None, [timing])], verdict)
 
@@ -90,7 +93,9 @@ def _figures(predictions: Predictions) -> dict[str, Any]:
     }
 
 
-def _verdict(score: dict[str, Any] | None, recipe: str, simulated: bool, confounded: bool) -> str:
+def _verdict(
+    score: dict[str, Any] | None, recipe: str, simulated: bool, confound: str | None
+) -> str:
     if score is None:
         return (
             "There are too few trials to cross-validate, so nothing is known of how well this "
@@ -105,8 +110,8 @@ def _verdict(score: dict[str, Any] | None, recipe: str, simulated: bool, confoun
     if any(each["ci95"][0] <= each["chance"] for each in (score, cued) if each):
         remedy = "record more trials" if recipe == "auto" else "try --recipe auto, or more trials"
         return f"{first} That cannot be told from chance: {remedy}."
-    if confounded:
-        return f"{first} The labels follow time, so drift alone may give that score."
+    if confound:
+        return f"{first} {confound}"
     return f"{first} That is above chance; `rtbci evaluate` tests it and checks for confounds."
 
 

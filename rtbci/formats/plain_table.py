@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rtbci.core.channels import is_site
-from rtbci.core.errors import Notice, listing
-from rtbci.formats.cells import to_number
+from rtbci.core.errors import DataError, Notice, listing
 from rtbci.formats.emotiv import emotiv_types
 from rtbci.formats.events import with_events, with_triggers
 from rtbci.formats.facts import Facts
@@ -15,7 +14,12 @@ from rtbci.formats.recording import Recording
 from rtbci.formats.table_head import Head
 from rtbci.formats.table_signal import Columns, read_table, to_recording, word_events
 
-_STATED_RATE = r"\b(?:sampl\w*[ _](?:rate|freq\w*)|sfreq|srate|fs)\W{1,4}(\d+(?:[.,]\d+)?)"
+_STATED_RATE = (
+    r"\b(?:sampl\w*[ _](?:rate|freq\w*)|sfreq|srate|fs)\W{1,4}"
+    r"(\d+(?:[.,]\d+|[ '\xa0]\d{3}\b)?(?:e[+-]?\d+)?(?: ?kHz)?)"
+)
+_STATED_UNIT = r"\bunits?\W{1,4}([nuµμm]?v|(?:micro|milli)?volts?)\b"
+_TRIAL = re.compile(r"(?:trial|epoch)[ _]?(?:id|no|nr|num\w*|index)?", re.I)
 _WITH_UNIT = re.compile(
     r"(.+?)[\s_/]*[\s_/(\[]([nuµμm]?[vs]|(?:micro|milli)?volts?|sec)[)\]]?", re.I
 )
@@ -40,9 +44,21 @@ def read(head: Head, facts: Facts) -> Recording:
         return with_triggers(recording, marks)
     cuts = np.zeros(len(table) - 1)
     cuts[np.array(recording.breaks, int) - 1] = 1
-    if (trial := head.find("trial|epoch")) is not None:
-        cuts += np.nan_to_num(np.abs(np.diff(table.column(trial))))
+    for trial in (at for at in columns.words if _TRIAL.fullmatch(columns.names[at])):
+        cuts += np.abs(np.diff(table.column(trial)))
     return with_events(recording, word_events(table, labels[0], cuts=cuts))
+
+
+def _stated_rate(head: Head) -> float | None:
+    if (text := head.stated(_STATED_RATE)) is None:
+        return None
+    number, kilo = re.subn(r" ?khz", "", text.lower())
+    if not kilo and re.fullmatch(r"\d[.,]\d{3}", number):
+        raise DataError(
+            f'"{head.name}" states its rate as "{text}", which may be decimals or thousands. '
+            "Write it without the mark, such as 1000."
+        )
+    return float(re.sub(r"[ '\xa0]", "", number).replace(",", ".")) * (1000 if kilo else 1)
 
 
 def _columns(head: Head) -> Columns:
@@ -56,14 +72,15 @@ def _columns(head: Head) -> Columns:
     for at, name in enumerate(names):
         if at == time or not name or (head.is_text(at) and not is_site(name)):
             types[at] = "misc"
-    rate = head.stated(_STATED_RATE)
+    kinds = [_LABELS, _MARKERS, *[_TRIAL] * any(map(_LABELS.fullmatch, names))]
+    usual = head.stated(_STATED_UNIT) or ""
     return Columns(
         names,
         types,
-        ["uV"] * len(names) if is_muse else [u * ("v" in u.lower()) for u in units],
-        sfreq=to_number(rate) if rate else None,
+        ["uV"] * len(names) if is_muse else [u if "v" in u.lower() else usual for u in units],
+        sfreq=_stated_rate(head),
         likely_sfreq=_MUSE_SFREQ if is_muse else None,
         time=time,
         tick=None if time is None else _TICKS.get(units[time].lower()),
-        words=[at for at, x in enumerate(names) if _LABELS.fullmatch(x) or _MARKERS.fullmatch(x)],
+        words=[at for at, x in enumerate(names) if any(kind.fullmatch(x) for kind in kinds)],
     )

@@ -1,6 +1,7 @@
 import io
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from benchmarks.false_findings import SELECTS_AND_OVERSAMPLES, shuffled
 from rtbci.decoding.examples import Choice
 from rtbci.evaluation.evaluate import Study, evaluate
 from rtbci.evaluation.metrics import bits_per_decision, holm
+from rtbci.evaluation.splits import chance_level
 from rtbci.evaluation.training import train
 from tests.decoding import planted as p
 
@@ -182,3 +184,20 @@ def test_an_easy_rest_class_does_not_pass_for_decoding(quick):
     trained = train([recording], quick, Choice(rest=True), "m")
     assert trained.model.origin["score"]["ci95"][0] > 1 / 3
     assert "cannot be told from chance" in trained.verdict
+
+
+def test_chance_allows_for_participants_with_different_class_shares():
+    y = np.array([0] * 34 + [1] * 6 + [0] * 6 + [1] * 34)
+    examples = SimpleNamespace(classes="ab", participants=["p"] * 40 + ["q"] * 40)
+    levels = [chance_level(split, examples, y) for split in ("blocks", "participant")]
+    assert levels == pytest.approx([0.85, 0.5])
+
+
+def test_training_on_a_recording_and_its_copy_says_so(calibration, cli):
+    ran = cli("train", calibration, calibration / "feis", "--recipe", "hanman", "--out", "m")
+    assert "given twice" in ran.out
+
+
+def test_an_average_reference_needs_two_channels(calibration, cli):
+    options = ("--recipe", "wavelet-csp", "--channels", "F3", "--permutations", 0)
+    assert "two or more" in cli("evaluate", calibration, *options).err
