@@ -41,6 +41,15 @@ def run(*arguments: str, cwd: Path) -> int:
             continue  # The child got the same Ctrl-C, and needs time to close its files.
 
 
+def without_qt() -> list[str]:
+    """Options that leave out the tests of the windows, on a system that cannot load Qt at all."""
+    probe = subprocess.run([PYTHON, "-c", "import PyQt5.QtWidgets"], capture_output=True, text=True)
+    if probe.returncode == 0 or os.environ.get("CI"):
+        return []
+    print(f"Skipping the tests that need Qt: {probe.stderr.splitlines()[-1]}", file=sys.stderr)
+    return ["-p", "no:pytest-qt", "--ignore=tests/gui", "--ignore=tests/sound"]
+
+
 def main() -> int:
     if sys.version_info < OLDEST_PYTHON:
         sys.exit(f"rtbci needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
@@ -50,7 +59,7 @@ def main() -> int:
         return run("rtbci", "demo", *options, cwd=Path.cwd())
     if command == "test":
         install("[dev]")
-        return run("pytest", *options, cwd=ROOT)
+        return run("pytest", *without_qt(), *options, cwd=ROOT)
     print(__doc__, file=sys.stderr)
     return 0 if command in ("-h", "--help") else 2
 

@@ -1,13 +1,14 @@
 """`rtbci export`."""
 
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from rtbci.cli import options
-from rtbci.cli.output import report, warn
+from rtbci.cli.output import progress_bars, report, warn
 from rtbci.core.errors import UsageError
 
 EXAMPLE = "rtbci export recordings/my-session --to karaone --out KaraOne/P01"
@@ -54,7 +55,9 @@ def command(
     for recording in recordings:
         recording.design = replace(recording.design, **{k: v for k, v in given.items() if v})
     recordings = [resampled(each, sfreq or each.sfreq) for each in recordings]
-    notices = export_all(recordings, to.lower(), out, placeholder_audio=placeholder_audio)
+    with progress_bars() as progress:
+        watched = [each.watched(partial(progress, f"Exporting {each.name}")) for each in recordings]
+        notices = export_all(watched, to.lower(), out, placeholder_audio=placeholder_audio)
     warnings = list(dict.fromkeys([*(w for each in recordings for w in each.warnings), *notices]))
     warn(warnings)
     content = {"out": str(out), "warnings": [asdict(warning) for warning in warnings]}

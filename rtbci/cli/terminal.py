@@ -34,7 +34,7 @@ def run_in_terminal(plan: Plan, *, ask: bool = False) -> Result:
     plan = replace(plan, attended=ask and sys.stdin is not None and sys.stdin.isatty())
     require_place(plan)
     with closing(open_source(plan.source, plan.source_options)) as source:
-        asked = threading.Event()
+        asked, closing_said = threading.Event(), False
         with on_interrupt(asked.set):
             session = Session(plan, source)
             info, display = source.info, _Display(session)
@@ -44,9 +44,11 @@ def run_in_terminal(plan: Plan, *, ask: bool = False) -> Result:
                     if asked.is_set():
                         asked.clear()
                         session.acquisition.ask("stop")
-                        say("Stopping, and completing the session's folder.")
                     if event:
                         display.show(event)
+                    elif session.acquisition.ended and not closing_said:
+                        closing_said = True
+                        display.line(f"Completing the folder, and its {plan.paradigm.layout} copy.")
             finally:
                 session.acquisition.ask("stop")  # In case the display broke.
                 result = session.result()
@@ -70,27 +72,27 @@ class _Display:
         match event:
             case Cue(phase=str(phase)) if phase != "feedback":
                 of = f"/{event.n_trials}" if event.n_trials else ""
-                self._line(f"[{event.trial + 1}{of}] {self._instruction(phase, event.label)}")
+                self.line(f"[{event.trial + 1}{of}] {self._instruction(phase, event.label)}")
             case Decision(final=False):
                 say(f"{'' if self._line_open else '    so far:'} {event.predicted or '?'}", end="")
                 self._line_open = True
             case Decision() if self._plan.paradigm.free:
-                self._line(f"Selected: {event.predicted}")
+                self.line(f"Selected: {event.predicted}")
             case Decision():
-                self._line(f"    decision on {event.trial + 1}: {self._verdict(event)}")
+                self.line(f"    decision on {event.trial + 1}: {self._verdict(event)}")
             case Waiting():
-                self._line(_WAITING[event.reason])
+                self.line(_WAITING[event.reason])
                 if event.reason == "break":
                     threading.Thread(target=self._await_enter, daemon=True).start()
             case Flagged():
-                self._line(f"    trial {event.trial + 1} is set aside ({event.reason})")
+                self.line(f"    trial {event.trial + 1} is set aside ({event.reason})")
             case Checked():
-                self._line(str(event))
+                self.line(str(event))
             case Notice():
-                self._line(f"Warning: {event.message}")
+                self.line(f"Warning: {event.message}")
                 self.warned.append(event)
 
-    def _line(self, text: str) -> None:
+    def line(self, text: str) -> None:
         say("\n" * self._line_open + text)
         self._line_open = False
 

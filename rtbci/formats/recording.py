@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -105,6 +105,15 @@ class Recording:
         size = max(1, min(longest, _VALUES_PER_BLOCK // len(self.info.ch_names)))
         for start in range(0, self.n_samples, size):
             yield start, self.load(start, min(start + size, self.n_samples))
+
+    def watched(self, advance: Callable[[int, int], None]) -> "Recording":
+        """The same recording, which tells how far it has been read, and of how many samples."""
+
+        def load(start: int, stop: int) -> Array:
+            advance(stop, self.n_samples)
+            return self.load(start, stop)
+
+        return replace(self, load=load)
 
     def fault(self, span: Span, length: int) -> str | None:
         """Why `length` samples from the span's start are not unbroken signal, if they are not."""

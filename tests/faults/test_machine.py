@@ -54,9 +54,4 @@ def test_the_doctor_gives_a_remedy_for_each(spawn, bare):
 
 def test_the_doctor_finds_what_works(cli):
     checks = json.loads(cli("doctor", "--json").out)["checks"]
-    assert {check["name"] for check in checks if check["ok"]} >= {
-        "liblsl",
-        "BrainFlow",
-        "Qt",
-        "kernel",
-    }
+    assert {check["name"] for check in checks if check["ok"]} >= {"liblsl", "BrainFlow", "kernel"}

@@ -69,6 +69,10 @@ def test_without_a_window_there_is_a_way_to_go_on(spawn, variables, remedy):
     assert len(json.loads(out)["trials"]) == 2
 
 
+def test_the_doctor_finds_qt(cli):
+    assert "Windows can open" in cli("doctor").out
+
+
 def test_the_monitor_in_the_terminal(cli):
     ran = cli("monitor", "--source", "sim:epoc", "--seconds", 1)
     assert "256.0 Hz measured" in ran.out

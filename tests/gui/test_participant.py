@@ -1,17 +1,20 @@
 from dataclasses import replace
 
 import pytest
+from PyQt5.QtGui import QFontDatabase
 
 from rtbci.core.markers import PHASES
 from rtbci.decoding.model import Decision
 from rtbci.gui.participant import ParticipantWindow
 from rtbci.paradigm.schema import load_paradigm
 from rtbci.session.events import Cue
-from tests.support import write_paradigm
+from tests.support import lacking, write_paradigm
 
 
 @pytest.fixture
 def picture(qtbot, monkeypatch):
+    if not QFontDatabase().families():
+        lacking("a font")
     monkeypatch.setattr(ParticipantWindow, "_swell", lambda _: 0.0)
 
     def paint(name, phase, prompt=0, decision=None, heard=True, **options):
