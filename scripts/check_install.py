@@ -31,6 +31,7 @@ def run(*command, cwd):
 
 def check_wheel(python, home):
     pip = (python, "-m", "pip", "--quiet")
+    run(*pip, "install", "--upgrade", "pip", cwd=home)  # An old one refuses git+file:///.
     run(*pip, "wheel", "--no-deps", "--wheel-dir", home, ROOT, cwd=home)
     (wheel,) = home.glob("*.whl")
     counts = [
