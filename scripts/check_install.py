@@ -42,7 +42,9 @@ def check_wheel(python, home):
         run(*pip, "install", *["--force-reinstall", "--no-deps"] * number, package, cwd=home)
         folder = Path(run(python, "-c", "import rtbci; print(*rtbci.__path__)", cwd=home).strip())
         before = set(folder.rglob("*"))
-        demo = json.loads(run(rtbci, "demo", "--headless", "--speed", "0", "--json", cwd=home))
+        demo = json.loads(
+            run(rtbci, *"demo --headless --speed 0 --seed 1 --json".split(), cwd=home)
+        )
         run(
             rtbci,
             "evaluate",

@@ -11,7 +11,7 @@ from rtbci.paradigm.schema import load_paradigm
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", ROOT / "recordings" / "README.md", *ROOT.glob("docs/*.md")]
 QUICKLY = {
-    "run": ["--speed", "0", "--trials", "10", "--headless"],
+    "run": ["--speed", "0", "--trials", "10", "--seed", "1", "--headless"],
     "monitor": ["--seconds", "1"],
     "evaluate": ["--permutations", "0"],
 }

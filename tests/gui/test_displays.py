@@ -45,7 +45,7 @@ def test_a_session_runs_in_real_windows(display, spawn):
 
 
 def test_the_demo_runs_in_real_windows(display, spawn):
-    child = spawn("demo", "--speed", 0, "--json", env=display)
+    child = spawn("demo", "--speed", 0, "--seed", 1, "--json", env=display)
     await_window(child, "rtbci: participant", display)
     assert json.loads(child.communicate()[0])["balanced_accuracy"] >= 0.8
 

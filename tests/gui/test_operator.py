@@ -1,5 +1,7 @@
 import json
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -44,7 +46,11 @@ def summary(result):
     return json.loads((result.folder / "session.json").read_text("utf-8"))
 
 
-def test_connect_record_train_and_give_feedback(open_window, click, until, finish):
+def test_connect_record_train_and_give_feedback(open_window, click, until, finish, monkeypatch):
+    seeds = count()
+    monkeypatch.setattr(
+        "rtbci.session.plan.secrets", SimpleNamespace(randbits=lambda _: next(seeds))
+    )
     window = open_window()
     setup, train = window.setup, window.train
     setup.source.setCurrentText("sim:epoc")
