@@ -43,7 +43,7 @@ def check_wheel(python, home):
         folder = Path(run(python, "-c", "import rtbci; print(*rtbci.__path__)", cwd=home).strip())
         before = set(folder.rglob("*"))
         demo = json.loads(
-            run(rtbci, *"demo --headless --speed 0 --seed 1 --json".split(), cwd=home)
+            run(rtbci, *["demo", "--headless", "--speed", "0", "--seed", "1", "--json"], cwd=home)
         )
         run(
             rtbci,
