@@ -159,5 +159,5 @@ def test_without_a_sound_device_mute_goes_on(cli, tmp_path):
     )
     assert "--mute" in cli(*run).err
     assert not list(tmp_path.iterdir())
-    ran = cli(*run, "--speed", 0, "--trials", 7)
+    ran = cli(*run, "--speed", 0, "--trials", 14)  # A block of 14 holds every prompt.
     assert "prompt: بله" in ran.err
