@@ -10,8 +10,8 @@ import time
 
 import numpy as np
 
-from rtbci.sources.lsl_library import load_pylsl
-from rtbci.sources.lsl_replay import text_outlet
+from rtbci.sources.lsl.library import load_pylsl
+from rtbci.sources.lsl.outlets import text_outlet
 
 CHUNKS_A_SECOND, LEAD_IN_SECONDS, TRIAL_SECONDS = 100, 1, 5
 

@@ -30,15 +30,16 @@ phases = [
 
 def main(seconds):
     from rtbci import read
-    from rtbci.decoding.examples import Choice
     from rtbci.decoding.recipe import load_recipe
-    from rtbci.decoding.training import fit_model, prepare
     from rtbci.gui.app import application
     from rtbci.gui.operator import OperatorWindow
-    from rtbci.paradigm.schema import load_paradigm
+    from rtbci.paradigm.library import load_paradigm
     from rtbci.session.plan import Plan
     from rtbci.session.runner import Session
     from rtbci.sources.registry import open_source
+    from rtbci.training.examples import Choice
+    from rtbci.training.fitting import fit_model
+    from rtbci.training.training_set import prepare
 
     Path("quick.toml").write_text(QUICK.replace("feedback", 'layout = "karaone"\nfeedback'))
     paradigm, name = load_paradigm("quick.toml"), uuid.uuid4().hex

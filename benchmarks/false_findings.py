@@ -11,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from rtbci.decoding.examples import Choice
-from rtbci.evaluation.evaluate import Study, evaluate
+from rtbci.evaluation.evaluate import evaluate
+from rtbci.evaluation.study import Study
+from rtbci.formats.datasets import read_all
 from rtbci.formats.recording import Recording
-from rtbci.formats.registry import read_all
+from rtbci.training.examples import Choice
 
 SELECTS_AND_OVERSAMPLES = Path(__file__).with_name("select-and-oversample.toml")
 MOST = 0.10
@@ -34,7 +35,7 @@ def main() -> int:
     parser.add_argument("--task", default="nasal")
     parser.add_argument("--tries", type=int, default=100)
     given = parser.parse_args()
-    recordings = [r for r in read_all(given.folder) if "ng" in r.event_counts()]
+    recordings = [r for r in read_all([given.folder]) if "ng" in r.event_counts()]
     verdicts: Counter[str | None] = Counter()
     for seed in range(given.tries):
         study = Study((given.recipe,), choice=Choice(given.phase, given.task), seed=seed)

@@ -32,7 +32,7 @@ def make(minutes: str) -> None:
     from rtbci.core.markers import Span, Trial
     from rtbci.core.stream import StreamInfo
     from rtbci.formats.recording import Recording
-    from rtbci.formats.registry import export
+    from rtbci.formats.writers import export
 
     def load(start: int, stop: int) -> np.ndarray:
         return np.random.default_rng(start).normal(0, 20, (CHANNELS, stop - start))
@@ -42,7 +42,7 @@ def make(minutes: str) -> None:
     spans = [Span(start, start + TRIAL_SECONDS * SFREQ) for start in starts]
     trials = [Trial(at, "ab"[at % 2], {"imagined": span}) for at, span in enumerate(spans)]
     info = StreamInfo.describe("noise", SFREQ, [""] * CHANNELS, simulated=True)
-    export(Recording(info, n_samples, load, trials), "edf", Path("made.edf"))
+    export([Recording(info, n_samples, load, trials)], "edf", Path("made.edf"))
 
 
 def listen(name: str, minutes: str) -> None:
@@ -105,7 +105,7 @@ def measure(minutes: float) -> Iterator[tuple[str, Cost]]:
         if layout in REPLAYED:
             yield from replays(layout, path, minutes)
         shutil.rmtree("exported")
-    yield "export at 256 Hz", cost("export", "session", "--to=edf", "--sfreq=256", "--out=r.edf")
+    yield "export at 256 Hz", cost("export", "session", "--to=edf", "--resample=256", "--out=r.edf")
 
 
 def main(minutes: float) -> int:

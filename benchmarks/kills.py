@@ -15,7 +15,7 @@ import numpy as np
 from loopback import keep_lsl_on_loopback
 
 import rtbci
-from rtbci.sources.lsl_library import load_pylsl
+from rtbci.sources.lsl.library import load_pylsl
 
 SFREQ, CHANNELS, CHUNK, LONGEST_SECONDS, AT_ONCE = 1000, 64, 10, 6, 3
 

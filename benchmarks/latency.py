@@ -17,7 +17,7 @@ from timing import duration, interleaved, print_machine, print_table
 
 from rtbci.features import reference
 from rtbci.features.effective import EffectiveInformation
-from rtbci.sources.lsl_library import load_pylsl
+from rtbci.sources.lsl.library import load_pylsl
 
 CHANNELS, SFREQ, WINDOW, HOP = 62, 1000, 500, 250
 ROUNDS = 2

@@ -16,11 +16,11 @@ from timing import duration, interleaved, medians, print_machine, print_table, t
 import rtbci
 from rtbci.core.markers import Span, Trial
 from rtbci.decoding.epochs import cut_epochs
-from rtbci.decoding.examples import Choice
 from rtbci.decoding.recipe import load_recipe
-from rtbci.decoding.training import prepare
-from rtbci.formats.registry import export
-from rtbci.paradigm.schema import load_paradigm
+from rtbci.formats.writers import export
+from rtbci.paradigm.library import load_paradigm
+from rtbci.training.examples import Choice
+from rtbci.training.training_set import prepare
 
 TRIALS, CHANNELS, SFREQ, ROUNDS = 132, 62, 1000, 3
 
@@ -34,7 +34,7 @@ def write_participant(folder):
             phases[phase] = Span(at, at + round(seconds * SFREQ))
             at = phases[phase].stop
         trials.append(Trial(index, paradigm.labels[index % len(paradigm.labels)], phases))
-    export(simulated.recording(CHANNELS, SFREQ, trials), "karaone", folder)
+    export([simulated.recording(CHANNELS, SFREQ, trials)], "karaone", folder)
 
 
 def features_from_file(folder):

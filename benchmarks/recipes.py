@@ -10,11 +10,12 @@ from pathlib import Path
 from scipy.stats import binom
 
 from rtbci.core.settings import built_in
-from rtbci.decoding.examples import Choice
-from rtbci.evaluation.evaluate import Study, evaluate
+from rtbci.evaluation.evaluate import evaluate
 from rtbci.evaluation.metrics import SIGNIFICANCE, holm
 from rtbci.evaluation.results import Figures
-from rtbci.formats.registry import read_all
+from rtbci.evaluation.study import Study
+from rtbci.formats.datasets import read_all
+from rtbci.training.examples import Choice
 
 # Each column's paths, trials and split.
 DATASETS = {
@@ -41,7 +42,7 @@ def main() -> None:
     folder, recipes = parser.parse_args().folder, list(built_in("models"))
     headings, columns = ["Recipe"], [[f"`{recipe}`" for recipe in recipes]]
     for name, (paths, choice, split) in DATASETS.items():
-        recordings = [recording for path in paths for recording in read_all(folder / path)]
+        recordings = [recording for path in paths for recording in read_all([folder / path])]
         column = []
         for recipe in recipes:
             evaluation = evaluate(recordings, Study((recipe,), (), choice, split, permutations=0))

@@ -18,15 +18,15 @@ from live import Amplifier, lsl_on_loopback, session_latencies
 from timing import duration, print_machine, print_table
 
 import rtbci
-from rtbci.decoding.examples import Choice
 from rtbci.decoding.model import Decision
 from rtbci.decoding.model_file import save_model
 from rtbci.decoding.recipe import load_recipe
-from rtbci.decoding.training import prepare
-from rtbci.paradigm.schema import load_paradigm
+from rtbci.paradigm.library import load_paradigm
 from rtbci.session.plan import Plan
 from rtbci.session.runner import Session
 from rtbci.sources.registry import open_source
+from rtbci.training.examples import Choice
+from rtbci.training.training_set import prepare
 
 LIVE_TRIALS = 4
 SESSIONS = ("yes-no", "sim:epoc", 20), ("karaone", "sim:neuroscan", 6)

@@ -6,10 +6,11 @@ from scipy.signal import lfilter
 from rtbci.core.channels import KARAONE_CAP
 from rtbci.core.markers import Span, Trial
 from rtbci.core.stream import StreamInfo
-from rtbci.decoding.examples import Choice
 from rtbci.decoding.recipe import load_recipe
-from rtbci.decoding.training import fit_model, prepare
 from rtbci.formats.recording import Recording
+from rtbci.training.examples import Choice
+from rtbci.training.fitting import fit_model
+from rtbci.training.training_set import prepare
 
 EPOCH_SECONDS = 5
 

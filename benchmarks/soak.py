@@ -18,7 +18,7 @@ import numpy as np
 from loopback import keep_lsl_on_loopback
 
 from rtbci.core.channels import KARAONE_CAP
-from rtbci.sources.lsl_library import load_pylsl
+from rtbci.sources.lsl.library import load_pylsl
 
 SFREQ, RESTARTS, CHUNK, TRIAL, OUTAGE_SECONDS = 1000, 20, 250, 8000, 10
 LABELS = ["Sample number", *KARAONE_CAP, "M1", "M2"]
@@ -59,7 +59,7 @@ def megabytes(process):
 
 def main(hours, speed):
     from rtbci.formats.session import read_record
-    from rtbci.formats.xdf_reader import read_xdf
+    from rtbci.formats.xdf.reader import read_xdf
 
     simulate = "run yes-no --source sim:neuroscan --speed 0 --trials 8 --headless --out calibration"
     for command in (simulate, "train calibration --no-cache --out m.rtbci"):

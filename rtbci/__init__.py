@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from rtbci.decoding.model_file import load_model
     from rtbci.features.effective import effective_features
     from rtbci.features.window import window_features
-    from rtbci.formats.registry import read
+    from rtbci.formats.datasets import read
 
 __all__ = [
     "HanmanClassifier",
@@ -28,7 +28,7 @@ _HOMES = {
     "HanmanClassifier": "rtbci.decoding.hanman_estimator",
     "effective_features": "rtbci.features.effective",
     "load_model": "rtbci.decoding.model_file",
-    "read": "rtbci.formats.registry",
+    "read": "rtbci.formats.datasets",
     "window_features": "rtbci.features.window",
 }
 

@@ -28,18 +28,19 @@ import numpy as np
 
 import rtbci
 from rtbci.core.settings import built_in
-from rtbci.decoding.examples import Choice
 from rtbci.decoding.model_file import save_model
 from rtbci.decoding.recipe import load_recipe
-from rtbci.decoding.training import fit_model, prepare
+from rtbci.paradigm.library import load_paradigm
 from rtbci.paradigm.schedule import prompt_order
-from rtbci.paradigm.schema import load_paradigm
 from rtbci.session.plan import Plan
 from rtbci.session.runner import Session
-from rtbci.sources.cykit import Cykit
-from rtbci.sources.neuroscan import Curry, Scan
 from rtbci.sources.profile import load_profile
 from rtbci.sources.registry import open_source
+from rtbci.sources.tcp.cykit import Cykit
+from rtbci.sources.tcp.neuroscan import Curry, Scan
+from rtbci.training.examples import Choice
+from rtbci.training.fitting import fit_model
+from rtbci.training.training_set import prepare
 
 SECONDS_AN_INPUT, MEMORY = 10, 4 << 30
 NUMBERS = [

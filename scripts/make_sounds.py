@@ -9,7 +9,7 @@ from pathlib import Path
 
 import soundfile
 
-from rtbci.paradigm.schema import load_paradigm
+from rtbci.paradigm.library import load_paradigm
 from rtbci.sound.clips import trimmed
 
 HOME = Path(__file__).resolve().parents[1] / "paradigms" / "sounds"

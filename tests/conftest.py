@@ -3,7 +3,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,9 +10,9 @@ import pytest
 from hypothesis import settings
 
 import rtbci
+from benchmarks.loopback import keep_lsl_on_loopback
 from rtbci.cli.main import main
 from rtbci.decoding.model_file import save_model
-from rtbci.sources.lsl_library import settings_for
 from tests import senders
 from tests.support import lacking, record, train
 
@@ -28,11 +27,7 @@ def pytest_configure(config):
     """Keep this process and its children on loopback, and away from the user's screen and cache."""
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
-    path = Path(folder.name, "lsl_api.cfg")
-    base = 17_000 + 40 * (os.getpid() % 350)  # A range holds only some fifteen streams.
-    text = settings_for().replace("[ports]", f"[ports]\nBasePort = {base}")
-    path.write_text(text.replace("[lab]", f"[lab]\nSessionID = {uuid.uuid4().hex}"))
-    os.environ["LSLAPICFG"] = str(path)
+    keep_lsl_on_loopback(folder.name)
     os.environ["RTBCI_FEATURE_CACHE"] = str(Path(folder.name, "features"))
     for name in ("DISPLAY", "WAYLAND_DISPLAY"):
         os.environ.pop(name, None)

@@ -10,7 +10,7 @@ import numpy as np
 import pyxdf
 
 from rtbci.core.channels import EPOC_VENDOR_ORDER
-from rtbci.sources.lsl_library import load_pylsl
+from rtbci.sources.lsl.library import load_pylsl
 
 OUTLETS, THREADS = [], []
 

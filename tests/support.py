@@ -12,14 +12,15 @@ import rtbci
 from rtbci.core.channels import EPOC_VENDOR_ORDER
 from rtbci.core.markers import Span, Trial
 from rtbci.core.stream import StreamInfo
-from rtbci.decoding.examples import Choice
 from rtbci.decoding.recipe import load_recipe
-from rtbci.decoding.training import fit_model, prepare
 from rtbci.formats.recording import Recording
-from rtbci.paradigm.schema import load_paradigm
+from rtbci.paradigm.library import load_paradigm
 from rtbci.session.plan import Plan
 from rtbci.session.runner import Session
 from rtbci.sources.registry import open_source
+from rtbci.training.examples import Choice
+from rtbci.training.fitting import fit_model
+from rtbci.training.training_set import prepare
 
 
 def lacking(what):

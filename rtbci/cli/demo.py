@@ -1,11 +1,8 @@
 """`rtbci demo`."""
 
-from typing import Annotated
-
-from typer import Option
-
 from rtbci.cli import options
-from rtbci.cli.output import progress_bars, say
+from rtbci.cli.output import say
+from rtbci.cli.progress import shown_progress
 from rtbci.core.errors import UsageError
 
 EXAMPLE = "rtbci demo --source 'sim:epoc?effect=0'"
@@ -15,17 +12,15 @@ def command(
     headless: options.Headless = False,
     speed: options.Speed = 10.0,
     out: options.SessionFolder = None,
-    source: Annotated[
-        str, Option("--source", metavar="SOURCE", help="The simulated participant.")
-    ] = "sim:epoc",
+    source: options.Source = "sim:epoc",
     seed: options.Seed = None,
     as_json: options.Json = False,
 ) -> None:
-    """Calibrate, train and decode live, with a simulated participant."""
+    """Calibrate, train and decode live, with a simulated participant: a sim: source."""
     from rtbci.cli.display import has_window
     from rtbci.cli.terminal import report_session, run_in_terminal
     from rtbci.core.files import require_free
-    from rtbci.session.demo import Demo
+    from rtbci.session.demo import CAVEAT, Demo
     from rtbci.session.plan import new_folder, new_seed
 
     if not source.startswith("sim:") or "seed=" in source:
@@ -36,7 +31,7 @@ def command(
     out = out or new_folder("simulated", "demo")
     require_free(out, folder=True)
     demo = Demo(out, source, speed, new_seed() if seed is None else seed)
-    say("The participant is simulated. This shows the software, not what real EEG allows.")
+    say(CAVEAT)
     if not headless and has_window():
         from rtbci.gui.app import demo_in_window
 
@@ -46,7 +41,7 @@ def command(
     result = run_in_terminal(demo.calibration())
     if result.ended == "finished":
         say("Step 2 of 3: training.")
-        with progress_bars() as progress:
+        with shown_progress() as progress:
             model = demo.train(result.recording, progress)
         say(model.origin["verdict"])
         say("Step 3 of 3: decoding new trials live.")

@@ -30,7 +30,7 @@ def command(as_json: options.Json = False) -> None:
 
 
 def _lsl() -> str:
-    from rtbci.sources.lsl_library import configuration, load_pylsl
+    from rtbci.sources.lsl.library import configuration, load_pylsl
 
     major, minor = divmod(load_pylsl().library_version(), 100)
     reach = "stays on this machine" if configuration() else "follows your lsl_api.cfg"
@@ -72,7 +72,7 @@ def _disk() -> str:
     import tempfile
 
     from rtbci.core.files import writing_to
-    from rtbci.session.space import free_bytes
+    from rtbci.session.place import free_bytes
 
     home = Path("recordings") if Path("recordings").is_dir() else Path.cwd()
     with writing_to(home), tempfile.TemporaryFile(dir=home):

@@ -1,13 +1,13 @@
 """`rtbci download`."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from rtbci.cli import options
-from rtbci.cli.output import progress_bars, report, warn
+from rtbci.cli.output import report
+from rtbci.cli.progress import shown_progress
 from rtbci.core.errors import listing
 from rtbci.core.text import names_in
 
@@ -25,8 +25,8 @@ def command(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The dataset's folder. Default: recordings/NAME.")
     ] = None,
-    home: Annotated[
-        str | None, Option("--from", metavar="URL", help="A mirror of the dataset's folder.")
+    mirror: Annotated[
+        str | None, Option(metavar="URL", help="Another address of the dataset's folder.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -36,13 +36,7 @@ def command(
     chosen = dataset_named(dataset)
     names = choose_participants(chosen, names_in(participants))
     out = out or Path("recordings", chosen.name)
-    with progress_bars() as progress:
-        warnings = download(chosen, names, out, progress, phases=names_in(phases), home=home)
-    warn(warnings)
-    content = {
-        "out": str(out),
-        "participants": names,
-        "credit": chosen.credit,
-        "warnings": [asdict(warning) for warning in warnings],
-    }
-    report(as_json, content, [f"{out} holds {listing(names, 30)}.", chosen.credit])
+    with shown_progress() as progress:
+        warnings = download(chosen, names, out, progress, phases=names_in(phases), home=mirror)
+    content = {"out": str(out), "participants": names, "credit": chosen.credit}
+    report(as_json, content, [f"{out} holds {listing(names, 30)}.", chosen.credit], warnings)

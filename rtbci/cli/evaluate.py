@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from rtbci.cli import options, output
+from rtbci.cli.progress import shown_progress
 from rtbci.core.text import names_in
 
 if TYPE_CHECKING:
-    from rtbci.evaluation.evaluate import Evaluation
+    from rtbci.evaluation.results import Evaluation
 
 EXAMPLE = "rtbci evaluate run1.edf run2.edf --recipe riemann --split run --report report.html"
 
@@ -52,23 +53,24 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Test whether recordings carry a signal that a recipe can decode."""
-    from rtbci.decoding.examples import Choice
-    from rtbci.evaluation.evaluate import Study, evaluate
+    from rtbci.evaluation.evaluate import evaluate
+    from rtbci.evaluation.study import Study
     from rtbci.evaluation.tasks import expand_tasks
     from rtbci.evaluation.workers import cluster
-    from rtbci.formats.registry import read_all
+    from rtbci.formats.datasets import read_all
+    from rtbci.training.examples import Choice
 
-    recordings = [recording for path in paths for recording in read_all(path)]
+    with shown_progress() as progress:
+        recordings = read_all(paths, progress)
     choice = Choice(phase, None, names_in(labels), names_in(channels), duration)
     tasks, skipped = expand_tasks(_listed(task), recordings, choice, split)
     recipes = _listed(recipe) or ("effective",)
     study = Study(recipes, tasks, choice, split, permutations, seed or 0, not no_cache)
-    with cluster(dask), output.progress_bars() as progress:
+    with cluster(dask), shown_progress() as progress:
         evaluation = evaluate(recordings, study, progress, report, paths)
     evaluation.results[0].warnings += skipped
-    output.warn(evaluation.warnings)
     lines = [evaluation.verdict, "", *_table(evaluation), *([f"Wrote {report}."] if report else [])]
-    output.report(as_json, evaluation.as_json(), lines)
+    output.report(as_json, evaluation.as_json(), lines, evaluation.warnings)
 
 
 def _listed(texts: list[str] | None) -> tuple[str, ...]:

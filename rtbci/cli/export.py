@@ -1,6 +1,6 @@
 """`rtbci export`."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,7 +8,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from rtbci.cli import options
-from rtbci.cli.output import progress_bars, report, warn
+from rtbci.cli.output import report
+from rtbci.cli.progress import shown_progress
 from rtbci.core.errors import UsageError
 
 EXAMPLE = "rtbci export recordings/my-session --to karaone --out KaraOne/P01"
@@ -24,16 +25,12 @@ def command(
             help="The new file or folder. Several participants get a folder each inside it.",
         ),
     ],
-    sfreq: Annotated[
+    resample: Annotated[
         float | None, Option(metavar="HZ", callback=options.positive, help="Resample to this rate.")
     ] = None,
-    subject: Annotated[
-        str | None, Option(metavar="ID", help="For bids: the participant's code. Never a name.")
-    ] = None,
+    subject: options.Subject = None,
     mains: options.Mains = None,
-    reference: Annotated[
-        str | None, Option(metavar="NAME", help="For bids: the reference electrode.")
-    ] = None,
+    reference: options.Reference = None,
     placeholder_audio: Annotated[
         bool,
         Option("--placeholder-audio", help="For karaone: write silent .wav files where none ran."),
@@ -41,11 +38,14 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Write a recording or a dataset in another layout."""
-    from rtbci.formats.registry import by_subject, export_all, read_all, require_layout
+    from rtbci.formats.datasets import read_all
+    from rtbci.formats.joining import by_subject
     from rtbci.formats.resampling import resampled
+    from rtbci.formats.writers import export, require_layout
 
     require_layout(to.lower())
-    recordings = read_all(path)
+    with shown_progress() as progress:
+        recordings = read_all([path], progress)
     if subject and (count := len(by_subject(recordings))) > 1:
         raise UsageError(
             f'"{path}" holds {count} participants, and --subject would make them one. '
@@ -54,11 +54,9 @@ def command(
     given: dict[str, Any] = {"subject": subject, "mains": mains, "reference": reference}
     for recording in recordings:
         recording.design = replace(recording.design, **{k: v for k, v in given.items() if v})
-    recordings = [resampled(each, sfreq or each.sfreq) for each in recordings]
-    with progress_bars() as progress:
+    recordings = [resampled(each, resample or each.sfreq) for each in recordings]
+    with shown_progress() as progress:
         watched = [each.watched(partial(progress, f"Exporting {each.name}")) for each in recordings]
-        notices = export_all(watched, to.lower(), out, placeholder_audio=placeholder_audio)
+        notices = export(watched, to.lower(), out, placeholder_audio=placeholder_audio)
     warnings = list(dict.fromkeys([*(w for each in recordings for w in each.warnings), *notices]))
-    warn(warnings)
-    content = {"out": str(out), "warnings": [asdict(warning) for warning in warnings]}
-    report(as_json, content, [f"Saved {out}."])
+    report(as_json, {"out": str(out)}, [f"Saved {out}."], warnings)

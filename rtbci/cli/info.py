@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from rtbci.cli import options
-from rtbci.cli.output import report, warn
+from rtbci.cli.output import report
+from rtbci.cli.progress import shown_progress
 from rtbci.core.errors import Notice, listing
 
 if TYPE_CHECKING:
@@ -17,10 +17,11 @@ EXAMPLE = "rtbci info run1.edf"
 
 def command(path: options.Recording, as_json: options.Json = False) -> None:
     """Say what a recording or a dataset holds."""
-    from rtbci.formats.joining import difference
-    from rtbci.formats.registry import by_subject, read_all
+    from rtbci.formats.datasets import read_all
+    from rtbci.formats.joining import by_subject, difference
 
-    recordings = read_all(path)
+    with shown_progress() as progress:
+        recordings = read_all([path], progress)
     warnings = list(dict.fromkeys(warning for each in recordings for warning in each.warnings))
     if cause := difference(recordings):
         message = f"The recordings differ: {cause}. The lowest rate and every channel are listed."
@@ -31,9 +32,7 @@ def command(path: options.Recording, as_json: options.Json = False) -> None:
     lines = _lines(name, content)
     if len(recordings) > 1:
         lines += [f"{len(people)} participant(s):", *map(_participant_line, people)]
-    warn(warnings)
-    content |= {"participants": people, "warnings": [asdict(warning) for warning in warnings]}
-    report(as_json, content, lines)
+    report(as_json, {**content, "participants": people}, lines, warnings)
 
 
 def _totals(recordings: Sequence["Recording"]) -> dict[str, Any]:

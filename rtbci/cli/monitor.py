@@ -14,7 +14,7 @@ def command(
     seconds: options.Seconds = None,
     headless: options.Headless = False,
     profile: options.Profile = None,
-    channels: options.Channels = None,
+    channels: options.SourceChannels = None,
     unit: options.Unit = None,
     sfreq: options.TrueRate = None,
     lsl_peer: options.LslPeers = None,
@@ -24,7 +24,7 @@ def command(
     from rtbci.cli.display import has_window
     from rtbci.session.monitor import checks
     from rtbci.sources.base import SourceOptions
-    from rtbci.sources.lsl_library import set_reach
+    from rtbci.sources.lsl.library import set_reach
     from rtbci.sources.profile import load_profile
     from rtbci.sources.registry import open_source
 

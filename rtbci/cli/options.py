@@ -90,6 +90,13 @@ Unit = Annotated[
     str | None,
     Option(metavar="U", help="The source's true unit: V, mV, uV, or the microvolts in one count."),
 ]
+Reference = Annotated[str | None, Option(metavar="NAME", help="The reference electrode.")]
+
+_MODEL = Option("--model", metavar="FILE", help="A model that `rtbci train` wrote.")
+Model = Annotated[Path, _MODEL]
+OptionalModel = Annotated[Path | None, _MODEL]
+NewModel = Annotated[Path, Option("--out", metavar="FILE", help="The new model file.")]
+Recipe = Annotated[str, Option(metavar="R", help="A built-in recipe or a TOML file.")]
 Phase = Annotated[str, Option(metavar="P", help="The phase to decode.")]
 Task = Annotated[
     str | None, Option(metavar="T", help="Map the labels to classes, as with `nasal`.")
@@ -97,9 +104,12 @@ Task = Annotated[
 Labels = Annotated[str | None, Option(metavar="A,B", help="Keep only these labels.")]
 Channels = Annotated[
     str | None,
+    Option(metavar="A,B", help="The channels, by name. Default: every EEG channel."),
+]
+SourceChannels = Annotated[
+    str | None,
     Option(
-        metavar="A,B",
-        help="The channels to use. For a source that names none: all, in the order sent.",
+        metavar="A,B", help="The channels, by name, of a source that names none: all, in order."
     ),
 ]
 Duration = Annotated[

@@ -2,12 +2,12 @@
 
 import json
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import asdict
 from typing import Any
 
 from rtbci.core.errors import Notice
-from rtbci.core.progress import Progress
 from rtbci.core.text import printable
 
 
@@ -21,26 +21,14 @@ def warn(warnings: Iterable[Notice]) -> None:
         say(f"Warning: {warning.message}")
 
 
-def report(as_json: bool, content: dict[str, Any], lines: Iterable[str]) -> None:
+def report(
+    as_json: bool,
+    content: dict[str, Any],
+    lines: Iterable[str],
+    warnings: Sequence[Notice] | None = None,
+) -> None:
+    """`warnings` go to standard error, and into the JSON too."""
+    if warnings is not None:
+        warn(warnings)
+        content = {**content, "warnings": [asdict(warning) for warning in warnings]}
     print(json.dumps(content) if as_json else printable("\n".join(lines)), flush=True)
-
-
-@contextmanager
-def progress_bars() -> Iterator[Progress]:
-    """Bars on a terminal, and elsewhere a line as each piece of work begins."""
-    from rich.console import Console
-    from rich.progress import Progress as Bars
-    from rich.progress import TaskID
-
-    tasks: dict[str, TaskID] = {}
-    live = sys.stderr.isatty()
-    with Bars(console=Console(stderr=True), transient=True, disable=not live) as bars:
-
-        def advance(work: str, done: int, total: int) -> None:
-            if work not in tasks:
-                tasks[work] = bars.add_task(printable(work).replace("[", r"\["))
-                if not live:
-                    say(f"{work} ({total})")
-            bars.update(tasks[work], completed=done, total=total)
-
-        yield advance

@@ -1,33 +1,27 @@
 """`rtbci predict`."""
 
-from dataclasses import asdict
-from pathlib import Path
-from typing import Annotated
-
-from typer import Option
-
 from rtbci.cli import options
-from rtbci.cli.output import progress_bars, report, warn
+from rtbci.cli.output import report
+from rtbci.cli.progress import shown_progress
 
 EXAMPLE = "rtbci predict run3.edf --model m.rtbci"
 
 
 def command(
     path: options.Recording,
-    model: Annotated[Path, Option(metavar="FILE", help="Decode with this model.")],
+    model: options.Model,
     as_json: options.Json = False,
 ) -> None:
     """Decode each trial of a recording, just as a live session would."""
     from rtbci.decoding.model_file import load_model
     from rtbci.decoding.offline import decode
     from rtbci.evaluation.outcomes import judge
-    from rtbci.formats.registry import read
+    from rtbci.formats.datasets import read
 
-    recording, loaded = read(path), load_model(model)
-    with progress_bars() as progress:
+    loaded = load_model(model)
+    with shown_progress() as progress:
+        recording = read(path, progress)
         outcomes = judge(recording, loaded, decode(recording, loaded, progress))
-    warnings = recording.warnings + outcomes.warnings
-    warn(warnings)
     width = max(5, *(len(name) for name in [*loaded.classes, *(t.label for t in outcomes.trials)]))
     lines = [f"index  {'label':{width}}  predicted"]
     for trial in outcomes.trials:
@@ -37,9 +31,5 @@ def command(
         lines.append(f"{cells}  {score}  {remark}".rstrip())
     if outcomes.score:
         lines.append(f"{'Simulated participant: ' * recording.info.simulated}{outcomes.score}")
-    content = {
-        **outcomes.as_json(),
-        "simulated": recording.info.simulated,
-        "warnings": [asdict(warning) for warning in warnings],
-    }
-    report(as_json, content, lines)
+    content = {**outcomes.as_json(), "simulated": recording.info.simulated}
+    report(as_json, content, lines, recording.warnings + outcomes.warnings)

@@ -1,38 +1,35 @@
 """`rtbci recentre`."""
 
-from dataclasses import asdict
-from pathlib import Path
-from typing import Annotated
-
-from typer import Option
+from functools import partial
 
 from rtbci.cli import options
-from rtbci.cli.output import report, warn
+from rtbci.cli.output import report
+from rtbci.cli.progress import shown_progress
 
 EXAMPLE = "rtbci recentre recordings/today --model monday.rtbci --out today.rtbci"
 
 
 def command(
     path: options.Recording,
-    model: Annotated[Path, Option(metavar="FILE", help="The model from another day or person.")],
-    out: Annotated[Path, Option(metavar="FILE", help="The new model file.")],
+    model: options.Model,
+    out: options.NewModel,
     as_json: options.Json = False,
 ) -> None:
     """Fit a model to today's signal, from a short recording. No label is used."""
     from rtbci.core.files import require_free
     from rtbci.decoding.model_file import load_model, save_model
-    from rtbci.decoding.recentring import recentre
-    from rtbci.formats.registry import read
+    from rtbci.formats.datasets import read
+    from rtbci.training.recentring import recentre
 
     require_free(out)
-    recording = read(path)
-    centred = recentre(load_model(model), recording, out.name)
+    loaded = load_model(model)
+    with shown_progress() as progress:
+        recording = read(path, progress)
+        centred = recentre(loaded, recording.watched(partial(progress, "Filtering")), out.name)
     save_model(centred, out)
-    warn(recording.warnings)
     seconds = centred.origin["recentred"]["seconds"]
-    warnings = [asdict(warning) for warning in recording.warnings]
     lines = [
         f"Saved {out}, re-centred on {seconds:g} s of signal. The score that it keeps is from its "
         "training day; only new trials show how it does today."
     ]
-    report(as_json, {"model": str(out), "seconds": seconds, "warnings": warnings}, lines)
+    report(as_json, {"model": str(out), "seconds": seconds}, lines, recording.warnings)

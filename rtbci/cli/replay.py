@@ -7,6 +7,7 @@ from typer import Option
 
 from rtbci.cli import options
 from rtbci.cli.output import say, warn
+from rtbci.cli.progress import shown_progress
 from rtbci.core.errors import UsageError
 
 EXAMPLE = "rtbci replay run3.edf --name eeg --speed 10 --wait"
@@ -24,15 +25,16 @@ def command(
     lsl_network: options.LslNetwork = False,
 ) -> None:
     """Send a recording over LSL, as a headset and a cue program would."""
-    from rtbci.formats.registry import read
+    from rtbci.formats.datasets import read
     from rtbci.sources.base import SourceOptions
-    from rtbci.sources.lsl_library import set_reach
-    from rtbci.sources.lsl_replay import publish
+    from rtbci.sources.lsl.library import set_reach
+    from rtbci.sources.lsl.replay import publish
 
     if not name.strip():
         raise UsageError("A stream needs a name. Give --name one, or leave it out.")
     set_reach(lsl_peer or (), lsl_network)
-    recording = read(path)
+    with shown_progress() as progress:
+        recording = read(path, progress)
     warn(recording.warnings)
     with suppress(KeyboardInterrupt):
         publish(recording, name, SourceOptions(speed=speed), wait=wait, loop=loop, say=say)

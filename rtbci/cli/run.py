@@ -19,7 +19,7 @@ def command(
     ] = None,
     source: options.OptionalSource = None,
     subject: options.Subject = None,
-    model: Annotated[Path | None, Option(metavar="FILE", help="Decode with this model.")] = None,
+    model: options.OptionalModel = None,
     out: options.SessionFolder = None,
     resume: Annotated[
         Path | None, Option(metavar="DIR", help="Go on with this interrupted session.")
@@ -47,14 +47,12 @@ def command(
     speaker: options.Speaker = None,
     microphone: options.Microphone = None,
     mains: options.Mains = None,
-    reference: Annotated[
-        str | None, Option(metavar="NAME", help="The reference electrode, to store.")
-    ] = None,
+    reference: options.Reference = None,
     markers: Annotated[
         str | None, Option(metavar="NAME", help="The LSL stream that `follow` listens to.")
     ] = None,
     profile: options.Profile = None,
-    channels: options.Channels = None,
+    channels: options.SourceChannels = None,
     unit: options.Unit = None,
     sfreq: options.TrueRate = None,
     latency: Annotated[
@@ -83,10 +81,10 @@ def command(
     from rtbci.cli.display import has_window
     from rtbci.cli.terminal import report_session, run_in_terminal
     from rtbci.decoding.model_file import load_model
-    from rtbci.paradigm.schema import load_paradigm
+    from rtbci.paradigm.library import load_paradigm
     from rtbci.session.plan import Plan, new_folder, new_seed
     from rtbci.session.resume import plan_to_resume
-    from rtbci.sources.lsl_library import set_reach
+    from rtbci.sources.lsl.library import set_reach
     from rtbci.sources.profile import load_profile
 
     set_reach(lsl_peer or (), lsl_network)

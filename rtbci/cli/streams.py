@@ -12,9 +12,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """List the LSL streams within reach."""
-    from rtbci.sources.lsl_devices import summarise
-    from rtbci.sources.lsl_discovery import Discovery
-    from rtbci.sources.lsl_library import WIDER_SEARCH, set_reach
+    from rtbci.sources.lsl.devices import summarise
+    from rtbci.sources.lsl.discovery import Discovery
+    from rtbci.sources.lsl.library import WIDER_SEARCH, set_reach
     from rtbci.sources.registry import KINDS
 
     set_reach(lsl_peer or (), lsl_network)

@@ -10,8 +10,10 @@ from rtbci.core.errors import Notice
 from rtbci.core.interrupts import on_interrupt
 from rtbci.decoding.model import Decision
 from rtbci.session.events import Cue, Flagged, SessionEvent, Waiting
+from rtbci.session.place import require_place
 from rtbci.session.plan import Plan
-from rtbci.session.runner import Result, Session, require_place
+from rtbci.session.result import Result
+from rtbci.session.runner import Session
 from rtbci.session.signal_check import Checked
 from rtbci.sources.registry import open_source
 

@@ -1,13 +1,12 @@
 """`rtbci train`."""
 
-from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from rtbci.cli import options
-from rtbci.cli.output import progress_bars, report, warn
+from rtbci.cli.output import report
+from rtbci.cli.progress import shown_progress
 from rtbci.core.errors import listing
 from rtbci.core.text import names_in
 
@@ -16,10 +15,8 @@ EXAMPLE = "rtbci train run1.edf run2.edf --recipe effective-csp --labels T1,T2 -
 
 def command(
     paths: options.Recordings,
-    out: Annotated[Path, Option(metavar="FILE", help="The new model file.")],
-    recipe: Annotated[
-        str, Option(metavar="R", help="A built-in name or a TOML file.")
-    ] = "effective",
+    out: options.NewModel,
+    recipe: options.Recipe = "effective",
     phase: options.Phase = "imagined",
     task: options.Task = None,
     labels: options.Labels = None,
@@ -44,17 +41,16 @@ def command(
 ) -> None:
     """Train a model on recordings, and say how well it cross-validates."""
     from rtbci.core.files import require_free
-    from rtbci.decoding.examples import Choice
     from rtbci.decoding.model_file import save_model
-    from rtbci.evaluation.training import train
-    from rtbci.formats.registry import read_all
+    from rtbci.evaluation.scored_training import train
+    from rtbci.formats.datasets import read_all
+    from rtbci.training.examples import Choice
 
     require_free(out)
     choice = Choice(phase, task, names_in(labels), names_in(channels), duration, rest)
-    recordings = [recording for path in paths for recording in read_all(path)]
-    with progress_bars() as progress:
+    with shown_progress() as progress:
         trained = train(
-            recordings,
+            read_all(paths, progress),
             recipe,
             choice,
             out.name,
@@ -65,7 +61,6 @@ def command(
         )
     model = trained.model
     save_model(model, out)
-    warn(trained.warnings)
     counts = listing(f"{count} of {name}" for name, count in model.origin["trials"].items())
     content = {
         "model": str(out),
@@ -73,7 +68,6 @@ def command(
         "classes": model.classes,
         "n_trials": sum(model.origin["trials"].values()),
         "score": model.origin["score"],
-        "warnings": [asdict(warning) for warning in trained.warnings],
     }
     lines = [
         f'Saved {out}: recipe "{model.recipe.name}", {len(model.ch_names)} channels at '
@@ -81,4 +75,4 @@ def command(
         f"Trials{' (simulated)' * model.origin['simulated']}: {counts}.",
         trained.verdict,
     ]
-    report(as_json, content, lines)
+    report(as_json, content, lines, trained.warnings)

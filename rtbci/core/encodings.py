@@ -1,15 +1,19 @@
-"""Finding out how a text file was saved."""
+"""Reading a text file as it was saved."""
 
 import codecs
 import locale
+import logging
 import os
 import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
+from pathlib import Path
 
 from rtbci.core.errors import DataError, Notice, UsageError
+from rtbci.core.limits import LARGEST_TEXT, require_at_most
+from rtbci.core.text import printable
 
 ENCODING_VARIABLE = "RTBCI_ENCODING"
 _BYTE_ORDER_MARKS = (
@@ -114,3 +118,40 @@ def _is_word(word: str, scripts: tuple[str, ...]) -> bool:
 def _example(line: bytes, page: str) -> str:
     text = line.decode(page, "replace")
     return [*_foreign_words(text), text.strip()][0][:40]
+
+
+def read_text(path: Path, notices: list[Notice] | None = None) -> str:
+    """A small file of the user's, as `decode_text` gives it."""
+    require_at_most(path.stat().st_size, LARGEST_TEXT, "bytes of text", path)
+    return decode_text(path.read_bytes(), str(path), notices)
+
+
+def decode_text(content: bytes, name: str, notices: list[Notice] | None = None) -> str:
+    """Text with `\\n` line ends, from UTF-8, UTF-16 or a Windows code page.
+
+    A guess at the code page is added to `notices`, or without those is logged.
+    """
+    encoding, guesses = wide_encoding(content) or "utf-8", list[Notice]()
+    if encoding == "utf-8" and not _is_utf8(content):
+        encoding, guesses = code_page(content.splitlines(), name)
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise DataError(
+            f'Line {line} of "{name}" is not valid {encoding}. Save the file again as UTF-8.'
+        ) from error
+    for guess in guesses:
+        if notices is None:
+            logging.getLogger("rtbci").warning("Warning: %s", printable(guess.message))
+        else:
+            notices.append(guess)
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _is_utf8(content: bytes) -> bool:
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return False
+    return True

@@ -6,6 +6,8 @@ from typing import Protocol
 
 from rtbci.core.errors import UsageError, listing
 
+REST = "rest"  # Both a phase and a class.
+
 PHASES = ("rest", "stimulus", "prepare", "imagined", "speaking", "feedback")
 END = "end"
 STOP = "stop"
@@ -84,6 +86,13 @@ def parse_marker(text: str) -> tuple[str, str] | None:
         return None
     phase, colon, label = text.partition(":")
     return (phase, label) if colon and phase in PHASES else ("imagined", text)
+
+
+def marker_text(value: str | bytes | float) -> str:
+    """What a device sent as its marker. The code 7 is `7`, however it was stored."""
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "replace")
+    return value if isinstance(value, str) else f"{value:.15g}"
 
 
 def add_phase(trials: list[Trial], phase: str, label: str, span: Span) -> None:

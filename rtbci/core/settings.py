@@ -7,8 +7,8 @@ from typing import TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
+from rtbci.core.encodings import read_text
 from rtbci.core.errors import DataError, UsageError, listing
-from rtbci.core.text import read_text
 from rtbci.core.toml import TomlError, parse_toml, respell
 
 _PACKAGE = Path(__file__).resolve().parents[1]

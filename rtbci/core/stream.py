@@ -1,6 +1,7 @@
 """A stream's description, and the pieces that it arrives in."""
 
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -69,6 +70,11 @@ class StreamInfo:
     @cached_property
     def eeg_names(self) -> list[str]:
         return [self.ch_names[row] for row in self.eeg_rows]
+
+    @property
+    def is_unlabelled(self) -> bool:
+        """Whether the EEG channels are only numbered."""
+        return all(re.fullmatch(r"(?:Ch[a-z]*|EEG)?[ _-]*\d+", n, re.I) for n in self.eeg_names)
 
     @cached_property
     def _scales(self) -> Array:

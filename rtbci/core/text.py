@@ -1,55 +1,12 @@
-"""Users' text: reading it as they saved it, and keeping it text wherever it goes."""
+"""Keeping users' text text, in a file's name, a spreadsheet's cell or a terminal."""
 
 import csv
-import logging
 import re
 import unicodedata
-from pathlib import Path
-
-from rtbci.core.encodings import code_page, wide_encoding
-from rtbci.core.errors import DataError, Notice
-from rtbci.core.limits import LARGEST_TEXT, require_at_most
 
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 _FORMULA = re.compile(r"(?![+-]?\d+(?:\.\d+)?$)'*[=+\-@\t\r]")
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-
-
-def read_text(path: Path, notices: list[Notice] | None = None) -> str:
-    """A small file of the user's, as `decode_text` gives it."""
-    require_at_most(path.stat().st_size, LARGEST_TEXT, "bytes of text", path)
-    return decode_text(path.read_bytes(), str(path), notices)
-
-
-def decode_text(content: bytes, name: str, notices: list[Notice] | None = None) -> str:
-    """Text with `\\n` line ends, from UTF-8, UTF-16 or a Windows code page.
-
-    A guess at the code page is added to `notices`, or without those is logged.
-    """
-    encoding, guesses = wide_encoding(content) or "utf-8", list[Notice]()
-    if encoding == "utf-8" and not _is_utf8(content):
-        encoding, guesses = code_page(content.splitlines(), name)
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        raise DataError(
-            f'Line {line} of "{name}" is not valid {encoding}. Save the file again as UTF-8.'
-        ) from error
-    for guess in guesses:
-        if notices is None:
-            logging.getLogger("rtbci").warning("Warning: %s", printable(guess.message))
-        else:
-            notices.append(guess)
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _is_utf8(content: bytes) -> bool:
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return False
-    return True
 
 
 def one_line(text: str) -> str:

@@ -1,1 +1,1 @@
-"""Recipes, training, the model file and the live decoder."""
+"""Recipes and their parts, the model file, and decoding live or from a recording."""

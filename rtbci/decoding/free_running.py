@@ -1,13 +1,12 @@
 """Decoding without cues: a decision each hop, over the latest span of signal."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 from rtbci.core.errors import UsageError, listing
-from rtbci.core.markers import Span
-from rtbci.core.stream import Array, StreamInfo
+from rtbci.core.markers import REST, Span
+from rtbci.core.stream import StreamInfo
 from rtbci.decoding.epochs import EpochBuffer
-from rtbci.decoding.examples import REST
 from rtbci.decoding.model import Decision, Model
 
 
@@ -27,20 +26,12 @@ class FreeRunner:
             )
         if not dwell_seconds >= 0:
             raise UsageError(f"The dwell time is {dwell_seconds:g} s. Give 0 or more.")
-        self._model, self._buffer = model, EpochBuffer(model.intake, info)
+        self._model, self.buffer = model, EpochBuffer(model.intake, info)
         self._hop = model.pipeline.context.windowing.hop * info.sfreq / model.sfreq
         self._dwell = round(dwell_seconds * info.sfreq)
         self._hops = self._finals = self._held_since = 0
         self._held: str | None = None
         self._spent = False
-
-    @property
-    def taken(self) -> int:
-        """The number of samples so far."""
-        return self._buffer.taken
-
-    def process(self, chunk: Array, breaks: Sequence[int] = ()) -> None:
-        self._buffer.process(chunk, breaks)
 
     def begin(self, trial: int, prompt: str, span: Span) -> None:
         """Cues change nothing here."""
@@ -51,7 +42,7 @@ class FreeRunner:
             onset, self._hops = round(self._hops * self._hop), self._hops + 1
             if newest_only and self._is_whole(self._hops):
                 continue
-            epoch = self._buffer.read(Span(onset, self.taken), self._model.intake.length)
+            epoch = self.buffer.read(Span(onset, self.buffer.taken), self._model.intake.length)
             decide = self._model.follow(self._finals, "", onset)
             decision = replace(decide(epoch), final=False)
             is_final = self._completes_dwell(decision)
@@ -60,7 +51,7 @@ class FreeRunner:
                 yield replace(decision, final=True)
 
     def _is_whole(self, hops: int) -> bool:
-        return self._buffer.available(round(hops * self._hop)) == self._model.intake.length
+        return self.buffer.available(round(hops * self._hop)) == self._model.intake.length
 
     def _completes_dwell(self, decision: Decision) -> bool:
         if decision.predicted != self._held:

@@ -1,11 +1,11 @@
 """Decoding trials while their samples and markers arrive, in whichever order."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from rtbci.core.markers import Span
-from rtbci.core.stream import Array, StreamInfo
+from rtbci.core.stream import StreamInfo
 from rtbci.decoding.epochs import Epoch, EpochBuffer, Fault
 from rtbci.decoding.model import Decision, Model
 
@@ -18,18 +18,12 @@ class _OpenTrial:
 
 
 class LiveDecoder:
+    """The samples go into `buffer`, and the trials into `begin`."""
+
     def __init__(self, model: Model, info: StreamInfo) -> None:
         self.model = model
-        self._buffer = EpochBuffer(model.intake, info)
+        self.buffer = EpochBuffer(model.intake, info)
         self._open: list[_OpenTrial] = []
-
-    @property
-    def taken(self) -> int:
-        """The number of samples so far."""
-        return self._buffer.taken
-
-    def process(self, chunk: Array, breaks: Sequence[int] = ()) -> None:
-        self._buffer.process(chunk, breaks)
 
     def begin(self, trial: int, prompt: str, span: Span) -> None:
         """Open a trial whose epoch starts with this span."""
@@ -39,12 +33,12 @@ class LiveDecoder:
     def decisions(self, *, newest_only: bool = False, ended: bool = False) -> Iterator[Decision]:
         """Those that have become possible. At the end of the signal, every trial gets its last."""
         for trial in list(self._open):
-            available = self._buffer.available(trial.span.start)
+            available = self.buffer.available(trial.span.start)
             while trial.points and (ended or trial.points[0] <= available):
                 length = trial.points.popleft()
                 if trial.points and (ended or (newest_only and trial.points[0] <= available)):
                     continue
-                epoch = self._buffer.read(trial.span, length)
+                epoch = self.buffer.read(trial.span, length)
                 if isinstance(epoch, Fault) and trial.points:
                     continue  # The whole epoch gives the reason, as it does offline.
                 if not trial.points:

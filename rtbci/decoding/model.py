@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from rtbci.core.markers import REST
 from rtbci.core.stream import Array
 from rtbci.decoding.alignment import align
 from rtbci.decoding.epochs import Epoch, Fault
-from rtbci.decoding.examples import REST
 from rtbci.decoding.front_end import Intake
 from rtbci.decoding.pipeline import Pipeline, power_of
 from rtbci.decoding.recipe import Recipe

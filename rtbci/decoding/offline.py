@@ -3,7 +3,6 @@
 from rtbci.core.markers import Span, Trial
 from rtbci.core.progress import Progress, silent
 from rtbci.decoding.epochs import cut_epochs
-from rtbci.decoding.examples import require_phase
 from rtbci.decoding.model import Decision, Model
 from rtbci.formats.recording import Recording
 
@@ -11,7 +10,7 @@ from rtbci.formats.recording import Recording
 def decode(recording: Recording, model: Model, progress: Progress = silent) -> list[Decision]:
     """The final decision on each of the model's phases in every trial, in time order."""
     model.intake.rows_in(recording.info, f'Model "{model.name}"')
-    require_phase(recording, model.phase)
+    recording.require_phase(model.phase, "Use a model that was trained on one of those.")
     parts = sorted(decoded_phases(recording, model), key=lambda part: part[2].start)
     epochs = cut_epochs(recording, model.intake, [span for _, _, span in parts])
     decisions = []

@@ -10,6 +10,17 @@ from rtbci.core.stream import Array
 _DELAY = 8  # In samples of the lower rate; half of the filter's length.
 
 
+def polyphase_taps(up: int, reach: int, cutoff: float, beta: float) -> Array:
+    """A Kaiser low-pass of `reach` taps on each side, in which every phase has a gain of 1.
+
+    Unequal gains would turn a headset's offset into a tone.
+    """
+    taps: Array = firwin(2 * reach + 1, cutoff, window=("kaiser", beta))
+    for phase in range(up):
+        taps[phase::up] /= taps[phase::up].sum()
+    return taps
+
+
 class Resampler:
     """A polyphase filter. Output sample k is made once input sample k * down / up has come."""
 
@@ -21,9 +32,7 @@ class Resampler:
         if self._up == self._down:
             return
         finer = max(self._up, self._down)
-        self._taps = firwin(2 * _DELAY * finer + 1, 1 / finer, window=("kaiser", 5.0))
-        for phase in range(self._up):  # Unequal gains would turn a headset's offset into a tone.
-            self._taps[phase :: self._up] /= self._taps[phase :: self._up].sum()
+        self._taps = polyphase_taps(self._up, _DELAY * finer, 1 / finer, 5.0)
 
     def index(self, sample: int) -> int:
         """The first output sample at or after this input sample."""

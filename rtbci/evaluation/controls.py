@@ -9,16 +9,16 @@ from statistics import median
 
 from rtbci.core.channels import find_channel
 from rtbci.core.errors import DataError, Notice, listing
-from rtbci.core.markers import Span
+from rtbci.core.markers import REST, Span
 from rtbci.core.progress import Progress
-from rtbci.decoding.examples import REST, Choice, Example, Examples
 from rtbci.decoding.recipe import Recipe
-from rtbci.decoding.training import TrainingSet, prepare_examples
 from rtbci.evaluation.cross_validation import CrossValidation
 from rtbci.evaluation.permutation import PermutationTest, Tested, exchangeable
 from rtbci.evaluation.splits import flaw
 from rtbci.evaluation.time_control import time_control
 from rtbci.formats.recording import Recording
+from rtbci.training.examples import Choice, Example, Examples
+from rtbci.training.training_set import TrainingSet, prepare_examples
 
 LEVEL = 0.01
 FEWEST_PERMUTATIONS = 100  # With fewer, p cannot fall below the level.

@@ -8,10 +8,10 @@ import numpy as np
 
 from rtbci.core.progress import Progress, silent
 from rtbci.decoding.parts.base import Targets
-from rtbci.decoding.search import Fold
-from rtbci.decoding.training import TrainingSet
 from rtbci.evaluation.splits import SHUFFLED, SPLITS
 from rtbci.evaluation.workers import Workers
+from rtbci.training.search import Fold
+from rtbci.training.training_set import TrainingSet
 
 
 @dataclass(frozen=True)

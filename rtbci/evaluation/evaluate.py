@@ -2,29 +2,28 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from itertools import product
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 import numpy as np
 
 from rtbci.core.errors import Notice, StorageError, UsageError
 from rtbci.core.progress import Progress, silent
-from rtbci.decoding.examples import Choice, choose_examples
 from rtbci.decoding.recipe import Recipe, load_recipe
-from rtbci.decoding.training import TrainingSet, prepare
-from rtbci.evaluation.controls import FEWEST_PERMUTATIONS, Rerun, permutation_test, run_controls
+from rtbci.evaluation.controls import Rerun, permutation_test, run_controls
 from rtbci.evaluation.cross_validation import CrossValidation, Predictions
 from rtbci.evaluation.metrics import SIGNIFICANCE, holm
 from rtbci.evaluation.permutation import groups_of
-from rtbci.evaluation.results import Figures, Result
+from rtbci.evaluation.results import Evaluation, Figures, Result
 from rtbci.evaluation.splits import SHUFFLED, chance_level, require_known, require_usable
+from rtbci.evaluation.study import FOR_EACH_COMPARISON, Study
 from rtbci.evaluation.workers import Workers
 from rtbci.formats.recording import Recording
+from rtbci.training.examples import Choice, choose_examples
+from rtbci.training.training_set import TrainingSet, prepare
 
 _ENOUGH = 10  # Permutations that do as well as the real labels; p is then far above the level.
-_FOR_EACH_COMPARISON = 40  # Permutations, so that a corrected p can reach half the level.
 _SHUFFLED = Notice(
     "shuffled-split",
     "Shuffled folds train on the neighbours in time of each test trial, which can flatter the "
@@ -32,61 +31,9 @@ _SHUFFLED = Notice(
 )
 
 
-@dataclass(frozen=True)
-class Study:
-    """Every recipe is tried on every task. Without `tasks`, the task is that of `choice`.
-
-    `permutations` of None chooses a number, and stops early once chance is settled.
-    """
-
-    recipes: tuple[str, ...] = ("effective",)
-    tasks: tuple[str, ...] = ()
-    choice: Choice = field(default_factory=Choice)
-    split: str = "blocks"
-    permutations: int | None = None
-    seed: int = 0
-    cache: bool = True
-
-    @property
-    def choices(self) -> list[Choice]:
-        return [replace(self.choice, task=task) for task in self.tasks] or [self.choice]
-
-    @property
-    def n_permutations(self) -> int:
-        needed = _FOR_EACH_COMPARISON * len(self.recipes) * len(self.choices)
-        return max(FEWEST_PERMUTATIONS, needed) if self.permutations is None else self.permutations
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    results: list[Result]
-
-    @property
-    def warnings(self) -> list[Notice]:
-        return list(dict.fromkeys(each for result in self.results for each in result.warnings))
-
-    @property
-    def verdict(self) -> str:
-        """In a few plain sentences."""
-        if len(self.results) == 1:
-            return self.results[0].in_words
-        counts, total = Counter(result.verdict for result in self.results), len(self.results)
-        if counts[None]:
-            return f"None of these {total} comparisons was tested against chance."
-        return (
-            f"Of {total} comparisons, and allowing for their number: {counts['above-chance']} "
-            f"above chance, {counts['confounded']} confounded, {counts['chance']} at chance."
-        )
-
-    def as_json(self) -> dict[str, Any]:
-        results = [result.as_json() for result in self.results]
-        top = results[0] if len(results) == 1 else {}
-        return {**top, "results": results, "warnings": [asdict(each) for each in self.warnings]}
-
-
 def evaluate(
     recordings: Sequence[Recording],
-    study: Study | None = None,
+    study: Study,
     progress: Progress = silent,
     report: Path | None = None,
     paths: Sequence[Path] = (),
@@ -95,38 +42,24 @@ def evaluate(
 
     `paths` are where the recordings came from, for the report's command.
     """
-    study = study or Study()
     recipes = _checked(recordings, study, report)
     workers, results, details = Workers(), [], []
-    for choice in study.choices:
-        for recipe in recipes:
-            own = (
-                _named(progress, recipe, choice) if len(recipes) * len(study.choices) > 1 else None
-            )
-            data = prepare(recordings, recipe, choice, own or progress, cache=study.cache)
-            validation = CrossValidation(data, study.split, study.seed, workers)
-            rerun = Rerun(validation, own or progress, study.cache)
-            results.append(judge_one(rerun, study, choice.task, stop_early=report is None))
-            if report:
-                from rtbci.evaluation.details import look_closer
+    for choice, recipe in product(study.choices, recipes):
+        own = _named(progress, recipe, choice) if study.n_comparisons > 1 else progress
+        data = prepare(recordings, recipe, choice, own, cache=study.cache)
+        rerun = Rerun(CrossValidation(data, study.split, study.seed, workers), own, study.cache)
+        results.append(judge_one(rerun, study, choice.task, stop_early=report is None))
+        if report:
+            from rtbci.evaluation.report.details import look_closer
 
-                details.append(look_closer(rerun, results[-1]))
+            details.append(look_closer(rerun, results[-1]))
     correct(results)
     evaluation = Evaluation(results)
     if report:
-        from rtbci.evaluation.report import write_report
+        from rtbci.evaluation.report.page import write_report
 
         write_report(report, evaluation, details, study, recordings, paths)
     return evaluation
-
-
-def evaluate_session(
-    path: Path, report: Path, progress: Progress = silent, recipe: str = "effective"
-) -> Evaluation:
-    """Evaluate one session or dataset with the defaults, and write its report."""
-    from rtbci.formats.registry import read_all
-
-    return evaluate(read_all(path), Study((recipe,)), progress, report, [path])
 
 
 def _checked(recordings: Sequence[Recording], study: Study, report: Path | None) -> list[Recipe]:
@@ -208,6 +141,6 @@ def correct(results: Sequence[Result]) -> None:
         if test.p_value <= 1 / (len(test.null) + 1) and p >= SIGNIFICANCE:
             message = (
                 f"With {len(test.null)} permutations, p cannot fall below {SIGNIFICANCE:g}. "
-                f"Give --permutations {_FOR_EACH_COMPARISON * len(tests)} or more."
+                f"Give --permutations {FOR_EACH_COMPARISON * len(tests)} or more."
             )
             result.warnings.append(Notice("few-permutations", message))

@@ -8,11 +8,11 @@ from typing import Any
 
 from rtbci.core.errors import Notice, listing
 from rtbci.core.markers import Trial
-from rtbci.decoding.intake_plan import is_short, overrun_notice
 from rtbci.decoding.model import Decision, Model
 from rtbci.decoding.offline import decoded_phases
 from rtbci.evaluation.metrics import Score
 from rtbci.formats.recording import Recording
+from rtbci.training.intake_plan import is_short, overrun_notice
 
 
 @dataclass(frozen=True)

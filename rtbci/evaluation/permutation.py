@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtbci.core.stream import Array
-from rtbci.decoding.examples import Examples
 from rtbci.decoding.parts.base import Targets
-from rtbci.decoding.search import balanced_accuracy
 from rtbci.evaluation.cross_validation import Predictions
 from rtbci.evaluation.metrics import p_value, worth
 from rtbci.formats.recording import Recording
+from rtbci.training.examples import Examples
+from rtbci.training.search import balanced_accuracy
 
 _LARGEST_ROUND = 50
 _SMALLEST_BLOCK, _FEWEST_BLOCKS = 8, 4

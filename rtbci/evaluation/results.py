@@ -8,12 +8,12 @@ import numpy as np
 
 from rtbci.core.errors import Notice
 from rtbci.decoding.parts.abstain import ABSTAINED
-from rtbci.decoding.search import balanced_accuracy
-from rtbci.decoding.training import REPEATED
 from rtbci.evaluation.controls import SUBJECTS, Control
 from rtbci.evaluation.cross_validation import Predictions
 from rtbci.evaluation.metrics import SIGNIFICANCE, bits_per_decision, interval
 from rtbci.evaluation.permutation import Tested
+from rtbci.training.search import balanced_accuracy
+from rtbci.training.training_set import REPEATED
 
 
 @dataclass(frozen=True)
@@ -179,3 +179,30 @@ def _control_json(control: Control) -> dict[str, Any]:
         "warned": control.warning is not None,
         "not_run": control.absent,
     }
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    results: list[Result]
+
+    @property
+    def warnings(self) -> list[Notice]:
+        return list(dict.fromkeys(each for result in self.results for each in result.warnings))
+
+    @property
+    def verdict(self) -> str:
+        """In a few plain sentences."""
+        if len(self.results) == 1:
+            return self.results[0].in_words
+        counts, total = Counter(result.verdict for result in self.results), len(self.results)
+        if counts[None]:
+            return f"None of these {total} comparisons was tested against chance."
+        return (
+            f"Of {total} comparisons, and allowing for their number: {counts['above-chance']} "
+            f"above chance, {counts['confounded']} confounded, {counts['chance']} at chance."
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        results = [result.as_json() for result in self.results]
+        top = results[0] if len(results) == 1 else {}
+        return {**top, "results": results, "warnings": [asdict(each) for each in self.warnings]}

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from rtbci.core.errors import DataError, UsageError, listing
-from rtbci.decoding.examples import Examples
 from rtbci.decoding.parts.base import Targets
-from rtbci.decoding.search import Fold, contiguous_folds
+from rtbci.training.examples import Examples
+from rtbci.training.search import Fold, contiguous_folds
 
 N_FOLDS = 5
 HONEST = ("blocks", "run", "participant")

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rtbci.core.errors import DataError, Notice, UsageError, listing
-from rtbci.core.settings import built_in
-from rtbci.decoding.examples import Choice, choose_examples
 from rtbci.evaluation.splits import require_usable
 from rtbci.formats.recording import Recording
-from rtbci.paradigm.schema import load_paradigm
+from rtbci.paradigm.library import usual_tasks
+from rtbci.training.examples import Choice, choose_examples
 
 ALL = "all"
 
@@ -39,11 +38,9 @@ def _paradigms_tasks(recordings: Sequence[Recording]) -> list[str]:
     if own := [name for recording in recordings for name in recording.design.tasks]:
         return list(dict.fromkeys(own))
     labels = {trial.label for recording in recordings for trial in recording.trials}
-    paradigms = [each for each in map(load_paradigm, built_in("paradigms")) if each.tasks]
-    best = max(paradigms, key=lambda paradigm: len(labels & set(paradigm.labels)))
-    if not labels & set(best.labels):
+    if not (tasks := usual_tasks(labels)):
         raise UsageError(
             f"No paradigm has tasks for the labels {listing(sorted(labels))}. "
             "Leave out --task, or choose labels with --labels."
         )
-    return list(best.tasks)
+    return tasks

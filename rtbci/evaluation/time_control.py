@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rtbci.core.stream import Array
-from rtbci.decoding.examples import Examples
 from rtbci.decoding.parts.base import Targets
 from rtbci.evaluation.cross_validation import Predictions
 from rtbci.evaluation.permutation import PermutationTest, Tested, exchangeable, groups_of
+from rtbci.training.examples import Examples
 
 _PERMUTATIONS, _ENOUGH = 999, 10
 # Some trials, and how much each one's label counts in predicting each other's.
@@ -80,8 +80,8 @@ def _in_time_order(examples: Examples) -> Targets:
         own = [examples.recordings[examples.items[row].recording] for row in rows]
         if any(len(recording.trials) > 1 for recording in own):
             order += rows
-        elif len({recording.start_time for recording in own}) == len(own):
-            order += [rows[at] for at in np.argsort([each.start_time for each in own])]
+        elif len({recording.began for recording in own} - {None}) == len(own):
+            order += [rows[at] for at in np.argsort([each.began or 0.0 for each in own])]
     return np.array(order, np.intp)
 
 

@@ -1,4 +1,7 @@
-"""Shrunk covariances, and their tangent space."""
+"""Shrunk covariances, and their tangent space.
+
+pyRiemann has both, but loads scikit-learn and checks its input, too slowly for a live decision.
+"""
 
 from collections.abc import Callable
 

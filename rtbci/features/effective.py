@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 from rtbci.core.errors import DataError
 from rtbci.core.stream import Array
 from rtbci.dsp.windows import SlidingWindows, Windowing
-from rtbci.features.window import N_FEATURES, Engine, checked_signal, compute_window
+from rtbci.features.names import WITH_DELTAS
+from rtbci.features.window import Engine, checked_signal, compute_window
 
-N_EFFECTIVE = 3 * N_FEATURES
+N_EFFECTIVE = len(WITH_DELTAS)
 FEWEST_WINDOWS = 3  # The second difference needs two windows before it.
 _SMALLEST_VARIANCE = np.finfo(np.float64).tiny  # A smaller one has no finite inverse.
+_ROUNDING = 1e-12  # Of a feature's size.
 
 
 def effective_features(
@@ -46,6 +48,7 @@ class EffectiveInformation:
         # Welford's running mean and sum of squares over windows. Equal values leave it exactly 0.
         self._mean: Array | float = 0.0
         self._squares: Array | float = 0.0
+        self._rounding: Array | float = 0.0
 
     @property
     def ready(self) -> bool:
@@ -63,25 +66,30 @@ class EffectiveInformation:
         step = values - self._mean
         self._mean = self._mean + step / len(self._values)
         self._squares = self._squares + step * (values - self._mean)
+        self._rounding = np.tile(np.square(_ROUNDING * new), 3)
         # Equal values then differ by exactly 0, which their rounded mean would not ensure.
         offsets = values - values[0]
         offsets -= np.add.reduce(offsets) / len(values)
-        spread = _inverse_spread(np.add.reduce(offsets * offsets), len(values))
+        variance = np.add.reduce(offsets * offsets) / len(values)
+        spread = _inverse_spread(variance, self._rounding.max(axis=0))
         self._spatial_sum = self._spatial_sum + _weighted(values, offsets, spread)
 
     def by_channel(self) -> Array:
         """`(channels, 81)`: the mean of x (Gt + Gs) over the windows so far."""
-        spread = _inverse_spread(self._squares, len(self._values))
+        spread = _inverse_spread(self._squares / len(self._values), self._rounding)
         total: Array = np.array(self._spatial_sum)
         for values in self._values:  # One window at a time stays in the processor's cache.
             total += _weighted(values, values - self._mean, spread)
         return total / len(self._values)
 
 
-def _inverse_spread(squares: Array | float, n: int) -> Array:
-    """-1 / (2 variance), from the sum of n squared offsets. A variance of 0 counts as 1."""
-    variance = np.asarray(squares / n)
-    return -0.5 / np.where(variance < _SMALLEST_VARIANCE, 1, variance)
+def _inverse_spread(variance: Array | float, rounding: Array | float) -> Array:
+    """-1 / (2 variance). A variance of 0 counts as 1, and so does one that is only rounding.
+
+    Entropies of the same counts in another order differ in their last bit. Scaled to a deviation
+    of 1, that would change a weight by two fifths.
+    """
+    return -0.5 / np.where(variance <= rounding + _SMALLEST_VARIANCE, 1, variance)
 
 
 def _weighted(values: Array, offsets: Array, inverse_spread: Array) -> Array:
@@ -91,3 +99,9 @@ def _weighted(values: Array, offsets: Array, inverse_spread: Array) -> Array:
     np.exp(offsets, out=offsets)
     offsets *= values
     return offsets
+
+
+def with_deltas(features: Array) -> Array:
+    """`(windows, ..., 27)` gives `(windows - 2, ..., 81)`."""
+    change = np.diff(features, axis=0)
+    return np.concatenate([features[2:], change[1:], np.diff(change, axis=0)], axis=-1)

@@ -13,14 +13,17 @@ from numpy.typing import ArrayLike
 from rtbci.core.errors import DataError, UsageError, listing
 from rtbci.core.stream import Array
 from rtbci.dsp.windows import SHORTEST_WINDOW
+from rtbci.features.names import WINDOW_FEATURES
 
 Engine = Literal["kernel", "antropy"]
 
-N_FEATURES = 27
 LONGEST_WINDOW = 32768  # The time that the entropies take grows with the square of the length.
 _ENGINES = {"kernel": "rtbci.features.compiled", "antropy": "rtbci.features.reference"}
-_RANGE, _SAMPLE_ENTROPY = 7, 18
-_ZERO_WHEN_FLAT = [12, 13, 14, 15, 17, 19, 20, 21, 23, 24, 26]
+_RANGE, _SAMPLE_ENTROPY = map(WINDOW_FEATURES.index, ("range", "sample_entropy"))
+_MOMENTS = ("std", "variance", "skewness", "kurtosis")
+_ENTROPIES = ("spectral_entropy", "perm_entropy", "svd_entropy", "app_entropy")
+_FRACTALS = ("katz_fd", "higuchi_fd", "detrended_fluctuation")
+_ZERO_WHEN_FLAT = [WINDOW_FEATURES.index(name) for name in (*_MOMENTS, *_ENTROPIES, *_FRACTALS)]
 
 
 def window_features(window: ArrayLike, sfreq: float, *, engine: Engine = "kernel") -> Array:

@@ -28,13 +28,13 @@ def stem(path: Path) -> str:
     return path.name[: -len(ending)].strip(". ") or "archive"
 
 
-def unpacked(path: Path) -> Path:
+def unpacked(path: Path, progress: Progress) -> Path:
     """A temporary folder with the archive's content, which lasts as long as this process."""
     scratch = Path(tempfile.mkdtemp(prefix="rtbci-"))
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     folder = scratch / stem(path)
     folder.mkdir()
-    unpack(path, folder)
+    unpack(path, folder, progress)
     return folder
 
 

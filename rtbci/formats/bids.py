@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from rtbci.core.channels import channel_kind, standard_name
+from rtbci.core.encodings import read_text
 from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.markers import Event
-from rtbci.core.text import from_cell, read_text
-from rtbci.formats.cells import to_number
+from rtbci.core.text import from_cell
 from rtbci.formats.events import timed, with_events
 from rtbci.formats.recording import Recording
-from rtbci.formats.table_head import read_records
+from rtbci.formats.tables.cells import to_number
+from rtbci.formats.tables.head import read_records
 
 SIMULATED_KEY = "SimulatedParticipant"
 _DESCRIPTION = "dataset_description.json"

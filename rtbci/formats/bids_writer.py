@@ -13,7 +13,7 @@ from rtbci.core.errors import Notice
 from rtbci.core.text import one_line, to_cell
 from rtbci.core.version import __version__
 from rtbci.formats.bids import SIMULATED_KEY
-from rtbci.formats.mne_files import open_raw
+from rtbci.formats.mne_raw import open_raw
 from rtbci.formats.recording import SIMULATED, Recording
 
 

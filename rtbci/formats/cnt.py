@@ -9,7 +9,7 @@ from rtbci.core.errors import DataError
 from rtbci.core.limits import MOST_CHANNELS, require_at_most
 from rtbci.formats.events import with_triggers
 from rtbci.formats.facts import facts_about, not_stated
-from rtbci.formats.mne_files import annotations_of, open_raw, signal_of
+from rtbci.formats.mne_raw import annotations_of, open_raw, signal_of
 from rtbci.formats.recording import Recording
 from rtbci.formats.spool import bytes_of
 

@@ -1,8 +1,9 @@
 """Finding every recording under a path, and whose it is."""
 
+import os
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,21 +11,34 @@ from pathlib import Path
 from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.limits import DEEPEST_FOLDER, MOST_FILES, require_at_most
 from rtbci.core.markers import Span, Trial
+from rtbci.core.progress import Progress, silent
 from rtbci.formats import archives, bids
-from rtbci.formats.emotiv import MARKER_ENDING
-from rtbci.formats.joining import difference, join
+from rtbci.formats.joining import difference, join, join_noted
 from rtbci.formats.readers import READERS, failing_clearly, format_of, main_file, read_one
 from rtbci.formats.recording import Recording
-from rtbci.formats.table_head import NoTableError
+from rtbci.formats.tables.emotiv import MARKER_ENDING
+from rtbci.formats.tables.head import NoTableError
 
 _NO_PERSON = re.compile(r"(?:ses|session|run|day|block|visit)[-_ ]?\d+|eeg|raw", re.IGNORECASE)
 _HIDDEN = (".", "__", "~$")
 _FIF_PART = re.compile(r"-\d+(?=\.fif$)")  # MNE reads these along with the first.
 
 
-def find_recordings(path: Path) -> list[Recording]:
+def read(path: str | os.PathLike[str], progress: Progress = silent) -> Recording:
+    """Open a file, a session folder or a dataset folder as one recording."""
+    return join_noted(read_all([path], progress), Path(path).resolve().name)
+
+
+def read_all(
+    paths: Iterable[str | os.PathLike[str]], progress: Progress = silent
+) -> list[Recording]:
+    """One recording for each session, run or participant under the paths, with its subject set."""
+    return [recording for path in paths for recording in _find(Path(path), progress)]
+
+
+def _find(path: Path, progress: Progress) -> list[Recording]:
     """What cannot be read is named in a warning, unless nothing can: then it is the error."""
-    search = _Search()
+    search = _Search(progress)
     with failing_clearly(path):
         if not path.exists():
             raise DataError(f'"{path}" does not exist. Check the path.')
@@ -41,16 +55,19 @@ def find_recordings(path: Path) -> list[Recording]:
 
 
 class _Search:
-    def __init__(self) -> None:
+    def __init__(self, progress: Progress) -> None:
         self.errors: list[DataError] = []
         self._seen: set[Path] = set()
-        self._n_files = 0
+        self._progress = progress
+        self._n_files = self._n_read = 0
 
     def under(self, path: Path, depth: int, *, may_unpack: bool) -> list[Recording]:
         if kind := format_of(path):
+            self._n_read += 1
+            self._progress("Reading", self._n_read, 0)
             return [_owned(read_one(path, kind), path)]
         if may_unpack and archives.is_archive(path):
-            return self.under(archives.unpacked(path), 0, may_unpack=False)
+            return self.under(archives.unpacked(path, self._progress), 0, may_unpack=False)
         if not path.is_dir() or depth > DEEPEST_FOLDER or path.resolve() in self._seen:
             return []
         self._seen.add(path.resolve())
@@ -72,12 +89,8 @@ class _Search:
         """A folder's own files: its runs, or where they have no events, its trials."""
         by_stem: dict[str, list[tuple[int, Path]]] = {}
         for file in files:
-            is_part = (
-                first := _FIF_PART.sub("", file.name)
-            ) != file.name and folder / first in files
-            if not is_part and not file.name.lower().endswith(MARKER_ENDING):  # noqa: SIM102
-                if kind := format_of(file):
-                    by_stem.setdefault(_stem(file), []).append((list(READERS).index(kind), file))
+            if not _belongs_to_another(file, files) and (kind := format_of(file)):
+                by_stem.setdefault(_stem(file), []).append((list(READERS).index(kind), file))
         found = {}
         for stem, copies in by_stem.items():
             if recording := self._best([file for _, file in sorted(copies)]):
@@ -137,6 +150,11 @@ def _owned(recording: Recording, path: Path) -> Recording:
     subject = recording.design.subject or next(n for n in names if not _NO_PERSON.fullmatch(n))
     recording.design = replace(recording.design, subject=subject or "unnamed")
     return recording
+
+
+def _belongs_to_another(file: Path, files: list[Path]) -> bool:
+    first = file.with_name(_FIF_PART.sub("", file.name))
+    return (first != file and first in files) or file.name.lower().endswith(MARKER_ENDING)
 
 
 def _stem(file: Path) -> str:

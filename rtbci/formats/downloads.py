@@ -77,7 +77,9 @@ def download(
     """Fill `out` with a folder a participant. What is already there is left as it is."""
     home = (home or dataset.home).rstrip("/")
     if urlsplit(home).scheme not in ("http", "https"):
-        raise UsageError(f'"{home}" is no web address. Give --from one that begins with https://.')
+        raise UsageError(
+            f'"{home}" is no web address. Give --mirror one that begins with https://.'
+        )
     if phases and dataset is not FEIS:
         raise UsageError("KaraOne has one archive a participant. Leave out --phases.")
     wanted = {phase_named(phase) for phase in phases} or set(STAGES.values())

@@ -15,14 +15,13 @@ from rtbci.core.markers import Event
 from rtbci.core.stream import Array
 from rtbci.dsp.timeline import Gap
 from rtbci.formats.events import timed, with_triggers
-from rtbci.formats.mne_files import annotations_of, open_raw, signal_of
+from rtbci.formats.mne_raw import annotations_of, open_raw, scales_of, signal_of
 from rtbci.formats.recording import Recording
 
 PADDING = "BAD_ACQ_SKIP"  # MNE's name for samples that only fill the last record.
 SIMULATED_CODE = "simulated-participant"
 _HEADER_BYTES = 256  # For the file, and again for each signal.
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
-_MICROVOLTS_IN = {"v": 1e6, "mv": 1e3, "nv": 1e-3}
 _STATUS_BITS = 0xFFFF  # BioSemi reports its own state in the bits above.
 _TIMED_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\0")
 
@@ -70,15 +69,6 @@ def read(path: Path) -> Recording:
             recording.n_samples = mark.sample
             marks.remove(mark)
     return with_triggers(recording, marks)
-
-
-def scales_of(raw: Any, units: list[str]) -> list[float]:
-    """MNE turns the units that it knows into volts, and leaves the rest as they are stored."""
-    factors, types = raw._raw_extras[0]["units"], raw.get_channel_types()
-    return [
-        1.0 if kind == "stim" else 1e6 if factor != 1 else _MICROVOLTS_IN.get(unit.lower(), 1.0)
-        for factor, kind, unit in zip(factors, types, units, strict=True)
-    ]
 
 
 def _open(path: Path, header: _Header, exclude: list[str]) -> Any:

@@ -62,7 +62,7 @@ def _record_length(recording: Recording) -> int:
     if not exact:
         raise DataError(
             f"EDF cannot state a rate of {sfreq:.10g} Hz. "
-            f"Add --sfreq {max(1, round(sfreq))}, or export with --to fif."
+            f"Add --resample {max(1, round(sfreq))}, or export with --to fif."
         )
     return min(exact, key=lambda n: (-n_samples % n, abs(n - sfreq)))
 

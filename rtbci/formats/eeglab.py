@@ -9,13 +9,13 @@ import numpy as np
 
 from rtbci.core.errors import DataError
 from rtbci.core.limits import MOST_CHANNELS, require_at_most, require_rate
-from rtbci.core.markers import Event
+from rtbci.core.markers import Event, marker_text
 from rtbci.core.stream import Array, StreamInfo
-from rtbci.formats.emotiv import emotiv_types
-from rtbci.formats.events import code_text, timed, with_triggers
+from rtbci.formats.events import timed, with_triggers
 from rtbci.formats.matlab import Matrix, SplitFile
 from rtbci.formats.recording import Recording
 from rtbci.formats.spool import bytes_of, row_loader
+from rtbci.formats.tables.emotiv import emotiv_types
 
 _FIELDS = ("nbchan", "pnts", "trials", "srate", "chanlocs", "event")
 
@@ -102,7 +102,7 @@ def _column(structs: Any, key: str, count: int = 0) -> list[Any]:
 def _text(value: Any) -> str:
     if isinstance(value, str):
         return value.strip()
-    return code_text(float(np.ravel(value)[0])) if value is not None and np.size(value) else ""
+    return marker_text(float(np.ravel(value)[0])) if value is not None and np.size(value) else ""
 
 
 def _events(structs: Any, sfreq: float) -> list[Event]:

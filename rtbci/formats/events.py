@@ -84,10 +84,6 @@ def trigger_events(values: Array) -> list[Event] | None:
     return [Event(int(at), str(codes[at])) for at in starts]
 
 
-def code_text(value: float) -> str:
-    return f"{value:.15g}"
-
-
 def _is_cue(mark: Event) -> bool:
     return mark.text not in _BREAKS and not _REJECTED.match(mark.text)
 

@@ -17,11 +17,11 @@ from rtbci.core.markers import Span, Trial
 from rtbci.core.stream import Array, StreamInfo
 from rtbci.dsp.timeline import Gap
 from rtbci.formats.archives import zipped
-from rtbci.formats.exports import is_marked_simulated
-from rtbci.formats.openvibe import TIME, stated_rate
+from rtbci.formats.layouts import is_marked_simulated
 from rtbci.formats.recording import Recording
-from rtbci.formats.table import Table
-from rtbci.formats.table_head import Head, read_head
+from rtbci.formats.tables.head import Head, read_head
+from rtbci.formats.tables.openvibe import TIME, stated_rate
+from rtbci.formats.tables.rows import Table
 
 STAGES = {
     "stimuli": "stimulus",

@@ -8,8 +8,8 @@ from pathlib import Path
 from rtbci.core.channels import EPOC_FEIS_ORDER
 from rtbci.core.errors import Notice
 from rtbci.core.text import to_cell
-from rtbci.formats.exports import mark_if_simulated, sort_trials
 from rtbci.formats.feis import FULL, STAGES
+from rtbci.formats.layouts import mark_if_simulated, sort_trials
 from rtbci.formats.recording import Recording, left_out
 
 

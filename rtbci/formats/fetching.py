@@ -41,7 +41,7 @@ def fetch(url: str, part: Path, work: str, progress: Progress) -> None:
                 continue
             kind = AbsentError if error.code == HTTPStatus.NOT_FOUND else DownloadError
             raise kind(
-                f"{url} answers {error.code} {error.reason}. Try later, or give --from a mirror."
+                f"{url} answers {error.code} {error.reason}. Try later, or give --mirror."
             ) from error
         except (OSError, HTTPException) as error:
             failures = 1 if _size(part) > furthest else failures + 1

@@ -5,9 +5,8 @@ from pathlib import Path
 
 from rtbci.core.errors import DataError
 from rtbci.core.limits import MOST_CHANNELS, require_at_most
-from rtbci.formats.edf import scales_of
 from rtbci.formats.events import with_triggers
-from rtbci.formats.mne_files import annotations_of, open_raw, signal_of
+from rtbci.formats.mne_raw import annotations_of, open_raw, scales_of, signal_of
 from rtbci.formats.recording import Recording
 
 _HEADER_BYTES = 256  # For the file, and again for each signal.

@@ -83,3 +83,22 @@ def _append(joined: Recording, part: Recording, start: int) -> None:
 def _shared_design(parts: Sequence[Recording]) -> Design:
     values = {f.name: [getattr(part.design, f.name) for part in parts] for f in fields(Design)}
     return Design(**{k: each[0] for k, each in values.items() if each.count(each[0]) == len(each)})
+
+
+def by_subject(recordings: Sequence[Recording]) -> dict[str, list[Recording]]:
+    subjects: dict[str, list[Recording]] = {}
+    for recording in recordings:
+        subjects.setdefault(recording.design.subject or "01", []).append(recording)
+    return subjects
+
+
+def join_noted(parts: Sequence[Recording], name: str) -> Recording:
+    """With a warning, for recordings that the user did not make as one."""
+    recording = join(parts, name)
+    if len(parts) > 1:
+        message = (
+            f"{len(parts)} recordings of {len(by_subject(parts))} participant(s) were joined, "
+            "with a gap between each two."
+        )
+        recording.warnings.append(Notice("joined", message))
+    return recording

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from rtbci.core.encodings import read_text
 from rtbci.core.errors import DataError, Notice
 from rtbci.core.markers import Span, Trial
-from rtbci.core.text import read_text
 from rtbci.formats import cnt, eeglab
-from rtbci.formats.exports import is_marked_simulated
+from rtbci.formats.layouts import is_marked_simulated
 from rtbci.formats.recording import Recording
 
 INDICES_NAME = "epoch_inds.mat"

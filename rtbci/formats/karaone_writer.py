@@ -1,6 +1,5 @@
 """Writing one participant's folder in the KaraOne layout."""
 
-import wave
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +8,10 @@ from rtbci.core.channels import KARAONE_CAP
 from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.markers import Trial
 from rtbci.formats.eeglab_writer import write_set
-from rtbci.formats.exports import mark_if_simulated, sort_trials
 from rtbci.formats.karaone import AUDIO_FOLDER, INDEX_ARRAYS, INDICES_NAME, LABELS_NAME
+from rtbci.formats.layouts import mark_if_simulated, sort_trials
 from rtbci.formats.recording import Recording, left_out
+from rtbci.formats.wav import wav_bytes
 
 _SET_NAME = "Acquisition 232 Data.set"
 _PHASES = ("rest", "stimulus", "imagined", "speaking")
@@ -86,9 +86,7 @@ def _write_audio(trials: list[Trial], folder: Path, placeholders: bool) -> list[
         if trial.audio:
             (folder / f"{number}.wav").write_bytes(trial.audio.read_bytes())
         elif placeholders:
-            with wave.open(str(folder / f"{number}.wav"), "wb") as file:
-                file.setparams((1, 2, _AUDIO_RATE, 0, "NONE", ""))
-                file.writeframes(bytes(2 * _AUDIO_RATE))
+            (folder / f"{number}.wav").write_bytes(wav_bytes(np.zeros(_AUDIO_RATE), _AUDIO_RATE))
     if not (silent := sum(trial.audio is None for trial in trials)):
         return []
     outcome = (

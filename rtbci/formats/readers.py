@@ -9,19 +9,21 @@ from rtbci.core import limits
 from rtbci.core.errors import DataError, RtbciError
 from rtbci.formats import (
     bids,
+    brainvision,
     cnt,
+    curry,
     edf,
     eeglab,
     feis,
+    fif,
     gdf,
     karaone,
-    mne_files,
     session,
-    text_files,
-    xdf,
 )
 from rtbci.formats.facts import facts_about, name_channels
 from rtbci.formats.recording import Recording
+from rtbci.formats.tables import dialects
+from rtbci.formats.xdf import foreign
 
 Reader = Callable[[Path], Recording]
 
@@ -35,14 +37,14 @@ READERS: dict[str, tuple[Callable[[Path], bool], Reader]] = {
     "an rtbci session": (session.recognises, session.read),
     "a KaraOne folder": (karaone.recognises, karaone.read),
     "a FEIS folder": (feis.recognises, feis.read),
-    "XDF": (_ends_in(".xdf"), xdf.read),
-    "FIF": (_ends_in(*mne_files.FIF_ENDINGS), mne_files.read_fif),
-    "BrainVision": (_ends_in(".vhdr"), mne_files.read_brainvision),
+    "XDF": (_ends_in(".xdf"), foreign.read),
+    "FIF": (_ends_in(*fif.ENDINGS), fif.read),
+    "BrainVision": (_ends_in(".vhdr"), brainvision.read),
     "EEGLAB": (_ends_in(".set"), eeglab.read),
     "Neuroscan .cnt": (_ends_in(".cnt"), cnt.read),
-    "Curry": (mne_files.is_curry, mne_files.read_curry),
+    "Curry": (curry.recognises, curry.read),
     "GDF": (_ends_in(".gdf"), gdf.read),
-    "a CSV or text table": (_ends_in(*text_files.ENDINGS), text_files.read),
+    "a CSV or text table": (_ends_in(*dialects.ENDINGS), dialects.read),
     "EDF or BDF": (_ends_in(".edf", ".bdf"), edf.read),
 }
 # A file that is part of a recording, and the endings of the one that stands for it.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rtbci.core.errors import Notice, listing
+from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.markers import Event, Span, Trial, events_from_trials
 from rtbci.core.stream import Array, StreamInfo
 from rtbci.dsp.timeline import Gap
@@ -77,6 +77,14 @@ class Recording:
     @property
     def phases(self) -> list[str]:
         return list(dict.fromkeys(phase for trial in self.trials for phase in trial.phases))
+
+    def require_phase(self, phase: str, remedy: str) -> None:
+        if not self.trials:
+            raise DataError(f'"{self.name}" has no trials. Give a recording with cues or events.')
+        if phase not in self.phases:
+            raise DataError(
+                f'"{self.name}" has no {phase} phase. Its phases: {listing(self.phases)}. {remedy}'
+            )
 
     def event_counts(self) -> dict[str, int]:
         if self.events is None:

@@ -28,7 +28,7 @@ def resampled(recording: Recording, sfreq: float) -> Recording:
     if sfreq > HIGHEST_SFREQ or not 1 / _LARGEST_CHANGE <= change <= _LARGEST_CHANGE:
         raise UsageError(
             f'"{recording.name}" has {recording.sfreq:g} Hz, which is too far from {sfreq:g} Hz. '
-            f"Give --sfreq a rate within a factor of {_LARGEST_CHANGE}."
+            f"Give --resample a rate within a factor of {_LARGEST_CHANGE}."
         )
     grid = _Grid(recording, Fraction(change).limit_denominator(_LARGEST_TERM))
     trials = [
@@ -50,16 +50,14 @@ class _Grid:
     """`old` and `new` are the edges of the unbroken stretches, at the two rates."""
 
     def __init__(self, recording: Recording, ratio: Fraction) -> None:
-        from scipy.signal import firwin
+        from rtbci.dsp.resample import polyphase_taps
 
         self._source, self._up, self._down = recording, ratio.numerator, ratio.denominator
         self.old = sorted({0, *recording.breaks, recording.n_samples})
         lengths = (-((a - b) * self._up // self._down) for a, b in pairwise(self.old))
         self.new = [0, *accumulate(lengths)]
         finer = max(self._up, self._down)
-        self._taps = firwin(2 * _REACH * finer + 1, _CUTOFF / finer, window=("kaiser", 7.0))
-        for phase in range(self._up):  # Unequal gains would turn a headset's offset into a tone.
-            self._taps[phase :: self._up] /= self._taps[phase :: self._up].sum() * self._up
+        self._taps = polyphase_taps(self._up, _REACH * finer, _CUTOFF / finer, 7.0) / self._up
         self._margin = _REACH * finer // self._up + 2
         kinds = np.array(recording.info.ch_kinds)
         self._codes, self._counts = kinds == "stim", kinds == "misc"

@@ -1,9 +1,7 @@
 """One XDF file of a session: its signal, its trials, its notes and its speech."""
 
-import io
 import json
 import math
-import wave
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
@@ -29,7 +27,9 @@ from rtbci.core.markers import (
 )
 from rtbci.dsp.timeline import Gap, Timeline
 from rtbci.formats.recording import Design, Recording
-from rtbci.formats.xdf_reader import XdfStream, describe_stream, read_xdf
+from rtbci.formats.wav import wav_bytes
+from rtbci.formats.xdf.header import describe_stream
+from rtbci.formats.xdf.reader import XdfStream, read_xdf
 
 FORMAT_VERSION = 1
 # The types of the streams. Decisions and notes hold one JSON object a sample.
@@ -45,11 +45,7 @@ class _Speech:
     stop: int
 
     def read_bytes(self) -> bytes:
-        content = io.BytesIO()
-        with wave.open(content, "wb") as file:
-            file.setparams((1, 2, round(self.stream.sfreq), 0, "NONE", ""))
-            file.writeframes(self.stream.load(self.start, self.stop)[0].astype("<i2").tobytes())
-        return content.getvalue()
+        return wav_bytes(self.stream.load(self.start, self.stop)[0], round(self.stream.sfreq))
 
 
 def read_part(file: Path, name: str) -> tuple[Recording, list[dict[str, Any]]] | None:

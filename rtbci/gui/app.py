@@ -15,11 +15,12 @@ from rtbci.gui import style
 from rtbci.gui.bench import Bench
 from rtbci.gui.operator import OperatorWindow
 from rtbci.gui.signal_view import SignalView
-from rtbci.session.demo import Demo
+from rtbci.session.demo import CAVEAT, Demo
+from rtbci.session.place import require_place
 from rtbci.session.plan import Plan
-from rtbci.session.runner import Result, require_place
+from rtbci.session.result import Result
 from rtbci.sources.base import Source
-from rtbci.sources.lsl_library import set_reach
+from rtbci.sources.lsl.library import set_reach
 
 _SWITCH_SECONDS = 0.001  # How long another thread may keep Python from a cue.
 _LAST_LOOK_SECONDS = 1.5
@@ -41,9 +42,9 @@ def open_app() -> None:
     try:
         set_reach(names_in(window.setup.device.value("lsl-peer")), network=False)
     except RtbciError as error:
-        window.complain(error)
+        window.log.complain(error)
     window.setup.search()
-    _run(window, window.complain)
+    _run(window, window.log.complain)
 
 
 def run_in_window(plan: Plan, screen: int | None = None, photodiode: bool = False) -> Result:
@@ -59,10 +60,10 @@ def run_in_window(plan: Plan, screen: int | None = None, photodiode: bool = Fals
 def demo_in_window(demo: Demo) -> Result:
     window = _window_for(demo.calibration())
     window.setup.screen_choice.setCurrentIndex(0)
-    window.say("The participant is simulated. This shows the software, not what real EEG allows.")
+    window.log.say(CAVEAT)
 
     def give_feedback(model: Model) -> None:
-        window.say(model.origin["verdict"])
+        window.log.say(model.origin["verdict"])
         if window.isVisible():
             window.start(demo.feedback(model))
 
@@ -113,7 +114,7 @@ def _run_to_result(window: OperatorWindow, plan: Plan, go_on: Callable[[Result],
     window.bench.finished.connect(ended)
     window.bench.jobs.failed.connect(ended)
     QTimer.singleShot(0, lambda: window.start(plan))
-    _run(window, window.complain)
+    _run(window, window.log.complain)
     last = ends[-1] if ends else RtbciError("The window was closed before the session began.")
     if isinstance(last, BaseException):
         raise last

@@ -23,9 +23,8 @@ def draw_bars(
         track.setWidth(track.width() * min(1.0, max(0.0, scores[name])))
         painter.fillRect(track, QColor(style.BLUE if name == best[0] else style.DIM))
         painter.setPen(QColor(style.TEXT))
-        right = style.RIGHT
         short = metrics.elidedText(name, Qt.TextElideMode.ElideRight, int(names))
-        painter.drawText(QRectF(area.left(), top, names, height), right, short)
+        painter.drawText(QRectF(area.left(), top, names, height), style.RIGHT, short)
         painter.drawText(
-            QRectF(area.left(), top, area.width(), height), right, f"{scores[name]:.2f}"
+            QRectF(area.left(), top, area.width(), height), style.RIGHT, f"{scores[name]:.2f}"
         )

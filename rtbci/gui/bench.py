@@ -9,8 +9,9 @@ from rtbci.core.clock import Clock
 from rtbci.gui.jobs import Jobs
 from rtbci.session.events import Feed
 from rtbci.session.monitor import Monitor
+from rtbci.session.place import require_place
 from rtbci.session.plan import Plan
-from rtbci.session.runner import Session, require_place
+from rtbci.session.runner import Session
 from rtbci.sources.base import Source, SourceOptions
 from rtbci.sources.registry import open_source
 
@@ -73,10 +74,8 @@ class Bench(QObject):
                 monitor.close()
             require_place(plan)
             if self.source is None:
-                self.source, self._opened_as = (
-                    open_source(plan.source, wanted),
-                    (plan.source, wanted),
-                )
+                self.source = open_source(plan.source, wanted)
+                self._opened_as = plan.source, wanted
             return Session(plan, self.source)
 
         self.jobs.start("Starting the session", begin, self._begin)
@@ -133,7 +132,7 @@ class Bench(QObject):
         """A frame of traces that began now could hold the participant's cue up."""
         if not self.session or self.session.plan.speed != 1:
             return False
-        wait = self.session.acquisition.next_cue - self.session.source.instant()
+        wait = self.session.acquisition.director.next_cue - self.session.source.instant()
         return -0.05 < wait < min(0.1, self._frame_seconds) + _CUE_MARGIN_SECONDS
 
     def _report(self, result: Callable[[], object]) -> None:

@@ -8,12 +8,13 @@ from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QGridLayout, QLineEdit, QShortcut, QVBoxLayout, QWidget
 
 from rtbci.decoding.model import Decision
-from rtbci.decoding.search import balanced_accuracy
 from rtbci.gui import style
 from rtbci.gui.score_view import Confusion, ScoreBars
 from rtbci.session.acquisition import Action
 from rtbci.session.events import Cue, Flagged, SessionEvent, Waiting
-from rtbci.session.runner import Result, Session
+from rtbci.session.result import Result
+from rtbci.session.runner import Session
+from rtbci.training.search import balanced_accuracy
 
 _WAITING = {"break": "Break: Space goes on", "pause": "Paused: Space goes on", "stall": "No signal"}
 _FIGURES = ("Time left", "Samples saved", "Gaps", "Decoder lag")
@@ -27,6 +28,7 @@ class LivePanel(QWidget):
         self._waiting: str | None = None
         self._finals: dict[int, Decision] = {}
         self._flagged: set[int] = set()
+        self._keys: list[QShortcut] = []
         self.trial, self.phase = style.label("No session yet", size=20), style.label(size=15)
         self.figures = {name: style.label("-") for name in _FIGURES}
         self.bars, self.confusion, self.score = ScoreBars(), Confusion(), style.label()
@@ -45,9 +47,8 @@ class LivePanel(QWidget):
 
     def add_keys(self, window: QWidget) -> None:
         """They work from either window, and whichever tab is shown."""
-        acts = {key: button.click for key, button in self.buttons.items()} | {
-            "N": self.note.setFocus
-        }
+        acts = {key: button.click for key, button in self.buttons.items()}
+        acts["N"] = self.note.setFocus
         self._keys = [QShortcut(QKeySequence(key), window, act) for key, act in acts.items()]
         for key in self._keys:
             key.setContext(Qt.ShortcutContext.ApplicationShortcut)
@@ -156,7 +157,7 @@ class LivePanel(QWidget):
         enabled = (cued, running, cued and bool(which), bool(which), running)
         for widget, on in zip((*self.buttons.values(), self.note), enabled, strict=True):
             widget.setEnabled(on)
-        for key in getattr(self, "_keys", ()):
+        for key in self._keys:
             key.setEnabled(running)
 
     def _show_score(self) -> None:

@@ -6,37 +6,33 @@ from pathlib import Path
 from typing import Any
 
 from PyQt5.QtCore import Qt
-from PyQt5.QtGui import QTextCursor
 from PyQt5.QtWidgets import (
     QGridLayout,
-    QPlainTextEdit,
-    QProgressBar,
     QScrollArea,
     QTabWidget,
     QVBoxLayout,
     QWidget,
 )
 
-from rtbci.core.errors import Notice
 from rtbci.core.stream import Chunk
 from rtbci.decoding.model import Decision
 from rtbci.decoding.model_file import load_model
-from rtbci.gui import style
 from rtbci.gui.bench import Bench
-from rtbci.gui.jobs import explain
+from rtbci.gui.jobs import JobBar
 from rtbci.gui.live_panel import LivePanel
+from rtbci.gui.message_log import MessageLog
 from rtbci.gui.participant import ParticipantWindow
 from rtbci.gui.sessions_panel import SessionsPanel
 from rtbci.gui.setup_panel import SetupPanel
 from rtbci.gui.signal_view import SignalView
 from rtbci.gui.train_panel import TrainPanel
 from rtbci.gui.voice_dialog import VoiceDialog
-from rtbci.session.events import Cue, Flagged, SessionEvent, Waiting
+from rtbci.session.events import SessionEvent, Waiting
 from rtbci.session.plan import Plan
 from rtbci.session.refit import refit
+from rtbci.session.result import Result
 from rtbci.session.resume import plan_to_resume
-from rtbci.session.runner import Result, Session
-from rtbci.session.signal_check import Checked
+from rtbci.session.runner import Session
 
 _PANEL_WIDTH = 372
 _FIGURES_SECONDS = 0.2
@@ -56,7 +52,7 @@ class OperatorWindow(QWidget):
         )
         self.train = TrainPanel(self.bench, self._use_model, self._start_as_set_up)
         self.sessions = SessionsPanel(self.bench, self.train.recipe.currentText, self._resume)
-        self.tabs, self.log, self.progress = QTabWidget(), QPlainTextEdit(), QProgressBar()
+        self.tabs, self.log, self.progress = QTabWidget(), MessageLog(), JobBar(self.bench.jobs)
         self._lay_out()
         self.live.add_keys(self)
         self.bench.connected.connect(self.signal.show_stream)
@@ -64,8 +60,7 @@ class OperatorWindow(QWidget):
         self.bench.happened.connect(self._show_event)
         self.bench.frame.connect(self._draw)
         self.bench.finished.connect(self._finished)
-        self.bench.jobs.failed.connect(self.complain)
-        self.bench.jobs.progressed.connect(self._show_progress)
+        self.bench.jobs.failed.connect(self.log.complain)
         self.bench.jobs.changed.connect(self._show_state)
         self.setWindowTitle("rtbci")
         self.resize(1340, 700)
@@ -80,16 +75,6 @@ class OperatorWindow(QWidget):
         for page in range(self.tabs.count()):
             self.tabs.setTabVisible(page, self.tabs.widget(page) is self.live)
         self._guides = False
-
-    def say(self, text: str) -> None:
-        self.log.appendPlainText(text)
-        self.log.setStyleSheet("")
-        self.log.moveCursor(QTextCursor.MoveOperation.End)
-        self.log.ensureCursorVisible()
-
-    def complain(self, error: BaseException) -> None:
-        self.say(f"Error: {explain(error)}")
-        self.log.setStyleSheet(f"QPlainTextEdit {{ border: 2px solid {style.RED}; }}")
 
     def closeEvent(self, event: Any) -> None:
         """A running session is completed first."""
@@ -126,7 +111,7 @@ class OperatorWindow(QWidget):
 
     def _use_model(self, path: Path) -> None:
         self.setup.model.setText(str(path))
-        self.say(f"Saved {path}.")
+        self.log.say(f"Saved {path}.")
 
     def _instruct(self) -> None:
         self._open_participant(self.setup.plan())
@@ -157,44 +142,26 @@ class OperatorWindow(QWidget):
     def _began(self, session: Session) -> None:
         self.live.begin(session)
         self.tabs.setCurrentWidget(self.live)
-        self.say(f"Recording to {session.plan.out}.")
+        self.log.say(f"Recording to {session.plan.out}.")
         if self._closing:
             self.live.ask("stop")
 
     def _show_event(self, event: SessionEvent) -> None:
         if (session := self.bench.session) and self.participant:
-            self._tell_participant(event, session, self.participant)
+            self.participant.show_event(event, session.acquisition.painted)
             self.live.show_event(event)
         self.signal.show_event(event)
+        self.log.show_event(event)
         match event:
             case Decision(final=True) if session and session.plan.paradigm.free:
-                self.say(f"Selected: {event.predicted}")
+                self.log.say(f"Selected: {event.predicted}")
             case Waiting(reason="break") if session and self.train.refit.isChecked():
                 self._refit(session)
-            case Waiting(reason="stall"):
-                self.say("No signal is coming. Check the headset and its sender.")
-            case Flagged() if event.reason != "practice":
-                self.say(f"Trial {event.trial + 1} is set aside ({event.reason}).")
-            case Checked():
-                self.say(str(event))
-            case Notice():
-                self.say(f"Warning: {event.message}")
-
-    def _tell_participant(
-        self, event: SessionEvent, session: Session, participant: ParticipantWindow
-    ) -> None:
-        match event:
-            case Cue():
-                participant.show_cue(event, lambda: session.acquisition.painted(event))
-            case Decision():
-                participant.show_decision(event)
-            case Waiting():
-                participant.show_message(event.reason or "ready")
 
     def _refit(self, session: Session) -> None:
         earlier = list(dict.fromkeys([*self.train.trained_on, *self.train.ticked]))
         if session.plan.model:
-            self.bench.jobs.start("Refitting", partial(refit, session, earlier), self.say)
+            self.bench.jobs.start("Refitting", partial(refit, session, earlier), self.log.say)
 
     def _draw(self, chunks: list[Chunk], now: float) -> None:
         self.signal.refresh(chunks, now)
@@ -209,23 +176,13 @@ class OperatorWindow(QWidget):
         self.sessions.list_sessions()
         if result is None:
             return
-        for warning in result.warnings:
-            if warning.message not in self.log.toPlainText():
-                self.say(f"Warning: {warning.message}")
-        self.say(str(result))
+        self.log.show_result(result)
         self.train.list_sessions(result.folder)
-        if result.failure:
-            self.complain(result.failure)
-        elif self._guides and not result.outcomes.score and result.recording.trials:
+        is_calibration = result.recording.trials and not (result.failure or result.outcomes.score)
+        if self._guides and is_calibration:
             self.tabs.setCurrentWidget(self.train)
 
-    def _show_progress(self, work: str, done: int, total: int) -> None:
-        self.progress.setRange(0, total or 1)
-        self.progress.setValue(done)
-        self.progress.setFormat(f"{work}: {done} of {total}" if total else f"{work}...")
-
     def _show_state(self) -> None:
-        self.progress.setVisible(bool(self.bench.jobs.running))
         for panel in (self.setup, self.train, self.sessions):
             panel.setEnabled(not self.bench.busy)
         if self._closing and not (self.bench.session or self.bench.is_starting):
@@ -242,11 +199,6 @@ class OperatorWindow(QWidget):
             page.setAutoFillBackground(True)
             self.tabs.addTab(page, title)
         self.tabs.setFixedWidth(_PANEL_WIDTH)
-        self.log.setReadOnly(True)
-        self.log.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
-        self.log.setMaximumBlockCount(2000)
-        self.log.setPlaceholderText("Messages appear here.")
-        self.log.setFixedHeight(4 * self.fontMetrics().lineSpacing() + 12)
         grid = QGridLayout(self)
         left = QVBoxLayout()
         left.addWidget(self.tabs)

@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from PyQt5.QtCore import QElapsedTimer, QPointF, QRect, QRectF, Qt, QTimer, pyqtSignal
-from PyQt5.QtGui import QColor, QPainter, QPen, QPolygonF
+from PyQt5.QtCore import QElapsedTimer, QRect, QRectF, Qt, QTimer, pyqtSignal
+from PyQt5.QtGui import QColor, QPainter, QPen
 from PyQt5.QtWidgets import QApplication, QWidget
 
 from rtbci.decoding.model import Decision
 from rtbci.gui import style
 from rtbci.gui.bars import draw_bars
+from rtbci.gui.signs import draw_bubble, draw_sign
 from rtbci.paradigm.schema import Paradigm
-from rtbci.session.events import Cue
+from rtbci.session.events import Cue, SessionEvent, Waiting
 
 PATCH_MILLISECONDS = 100
 _MESSAGES = {
@@ -56,6 +57,15 @@ class ParticipantWindow(QWidget):
             self.showFullScreen()
         else:
             self.show()
+
+    def show_event(self, event: SessionEvent, painted: Callable[[Cue], None]) -> None:
+        match event:
+            case Cue():
+                self.show_cue(event, lambda: painted(event))
+            case Decision():
+                self.show_decision(event)
+            case Waiting():
+                self.show_message(event.reason or "ready")
 
     def show_cue(self, cue: Cue, on_painted: Callable[[], None]) -> None:
         """Paints at once. If the window is hidden, `on_painted` waits until it is not."""
@@ -123,7 +133,7 @@ class ParticipantWindow(QWidget):
         if cue.phase == "feedback":
             self._draw_feedback(painter)
         elif not shown:
-            _draw_sign(painter, centre, unit, cue.phase)
+            draw_sign(painter, centre, unit, cue.phase)
         colour = QColor(style.BLUE if cue.phase == "imagined" else style.ORANGE)
         painter.setPen(
             QPen(colour, (0.01 + 0.025 * self._swell()) * unit, join=Qt.PenJoinStyle.RoundJoin)
@@ -131,7 +141,7 @@ class ParticipantWindow(QWidget):
         if cue.phase == "imagined":
             painter.drawEllipse(centre, 0.28 * unit, 0.28 * unit)
         elif cue.phase == "speaking":
-            _draw_bubble(painter, centre, unit)
+            draw_bubble(painter, centre, unit)
         if shown:
             width = {"imagined": 0.48, "speaking": 0.8}.get(cue.phase or "", 1.2) * unit
             self._text(painter, self._paradigm.text_for(cue.label), 0.5, 0.2, style.TEXT, width)
@@ -197,28 +207,3 @@ class ParticipantWindow(QWidget):
     def _corner(self) -> QRect:
         size = round(0.09 * self._unit())
         return QRect(self.width() - size, self.height() - size, size, size)
-
-
-def _draw_sign(painter: QPainter, centre: QPointF, unit: float, phase: str | None) -> None:
-    """In place of the prompt: a speaker for listening, a dot for rest, and else a cross."""
-    painter.setPen(QPen(QColor(style.DIM), 0.008 * unit, cap=Qt.PenCapStyle.RoundCap))
-    if phase == "stimulus":
-        _draw_speaker(painter, centre, 0.1 * unit)
-    elif phase in ("rest", None):
-        painter.drawEllipse(centre, 0.004 * unit, 0.004 * unit)
-    else:
-        for arm in (QPointF(0.04 * unit, 0), QPointF(0, 0.04 * unit)):
-            painter.drawLine(centre - arm, centre + arm)
-
-
-def _draw_speaker(painter: QPainter, centre: QPointF, size: float) -> None:
-    cone = [(-1, -0.3), (-0.6, -0.3), (0, -0.8), (0, 0.8), (-0.6, 0.3), (-1, 0.3)]
-    painter.drawPolygon(QPolygonF([centre + QPointF(*point) * size for point in cone]))
-    for reach in (0.5 * size, size):
-        box = QRectF(centre.x() - reach, centre.y() - reach, 2 * reach, 2 * reach)
-        painter.drawArc(box, -45 * 16, 90 * 16)
-
-
-def _draw_bubble(painter: QPainter, centre: QPointF, unit: float) -> None:
-    corners = [(-45, -21), (45, -21), (45, 21), (-18, 21), (-32, 31), (-30, 21), (-45, 21)]
-    painter.drawPolygon(QPolygonF([centre + QPointF(*point) * unit / 100 for point in corners]))

@@ -18,10 +18,8 @@ class Scope:
 
     def __init__(self, info: StreamInfo) -> None:
         self.info, self.latest = info, 0.0
-        n, band = (
-            len(info.eeg_rows),
-            (min(BAND[0], info.sfreq / 10), min(BAND[1], 0.45 * info.sfreq)),
-        )
+        n = len(info.eeg_rows)
+        band = min(BAND[0], info.sfreq / 10), min(BAND[1], 0.45 * info.sfreq)
         self._filter = BandPass(band, 4, info.sfreq, n)
         self._raw = RingBuffer(n, round(SECONDS * info.sfreq))
         self._size = math.ceil(self._raw.capacity / _COLUMNS)

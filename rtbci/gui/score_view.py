@@ -43,8 +43,9 @@ class Confusion(QWidget):
             for row, truth in enumerate(self.classes):
                 painter.setPen(QColor(style.DIM))
                 side = QRectF(0, top + row * height, left - 4, height)
-                right = style.RIGHT
-                painter.drawText(side, right, fit(truth, Qt.TextElideMode.ElideRight, left - 4))
+                painter.drawText(
+                    side, style.RIGHT, fit(truth, Qt.TextElideMode.ElideRight, left - 4)
+                )
                 head = QRectF(left + row * width, 0, width, top)
                 painter.drawText(
                     head, Qt.AlignmentFlag.AlignCenter, truth[: max(1, int(width / 7))]

@@ -1,6 +1,7 @@
 """Past sessions, to replay, resume, export or evaluate."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from PyQt5.QtCore import Qt, QUrl
@@ -16,14 +17,16 @@ from PyQt5.QtWidgets import (
 
 from rtbci.core.errors import Notice, UsageError
 from rtbci.core.files import unused
-from rtbci.evaluation.evaluate import evaluate_session
-from rtbci.formats.registry import LAYOUTS, export, read
+from rtbci.core.progress import Progress
+from rtbci.evaluation.evaluate import evaluate
+from rtbci.evaluation.results import Evaluation
+from rtbci.evaluation.study import Study
+from rtbci.formats.datasets import read, read_all
+from rtbci.formats.writers import LAYOUTS, export, usual_name
 from rtbci.gui import style
 from rtbci.gui.bench import Bench
 from rtbci.session.history import past_sessions
 from rtbci.sources.base import SourceOptions
-
-_ENDINGS = {"fif": "_raw.fif", "edf": ".edf"}
 
 
 class SessionsPanel(QWidget):
@@ -76,23 +79,25 @@ class SessionsPanel(QWidget):
 
     def _export(self) -> None:
         folder, layout = self._chosen(), self.layout_choice.currentText()
-        out = unused(
-            folder / "exports" / (f"session{_ENDINGS[layout]}" if layout in _ENDINGS else layout)
-        )
+        out = unused(folder / "exports" / usual_name("session", layout))
+
+        def work(progress: Progress) -> list[Notice]:
+            return export([read(folder).watched(partial(progress, "Exporting"))], layout, out)
 
         def done(notices: list[Notice]) -> None:
             self.outcome.setText(" ".join([f"Saved {out}.", *(each.message for each in notices)]))
 
-        self._bench.jobs.start("Exporting", lambda _: export(read(folder), layout, out), done)
+        self._bench.jobs.start("Exporting", work, done)
 
     def _evaluate(self) -> None:
         folder, recipe = self._chosen(), self._recipe()
         report = unused(folder / f"report_{recipe}.html")
 
-        def done(_evaluation: object) -> None:
-            self.outcome.setText(f"The report on the recipe {recipe} is {report}.")
+        def work(progress: Progress) -> Evaluation:
+            return evaluate(read_all([folder]), Study((recipe,)), progress, report, [folder])
+
+        def done(evaluation: Evaluation) -> None:
+            self.outcome.setText(f"{evaluation.verdict} The report on {recipe} is {report}.")
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(report.resolve())))
 
-        self._bench.jobs.start(
-            "Evaluating", lambda progress: evaluate_session(folder, report, progress, recipe), done
-        )
+        self._bench.jobs.start("Evaluating", work, done)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from PyQt5.QtCore import QSettings
 from PyQt5.QtWidgets import (
     QApplication,
     QCheckBox,
@@ -23,11 +22,12 @@ from rtbci.core.settings import built_in
 from rtbci.gui import style
 from rtbci.gui.bench import Bench
 from rtbci.gui.device_dialog import DeviceDialog
+from rtbci.gui.remembered import recall, remember
+from rtbci.paradigm.library import load_paradigm
 from rtbci.paradigm.schedule import session_seconds
-from rtbci.paradigm.schema import load_paradigm
 from rtbci.session.plan import Plan, new_folder
-from rtbci.sources.lsl_devices import summarise
-from rtbci.sources.lsl_discovery import Discovery
+from rtbci.sources.lsl.devices import summarise
+from rtbci.sources.lsl.discovery import Discovery
 
 _ALWAYS = ("lsl", "sim:epoc", "sim:neuroscan", "brainflow:synthetic")
 _FORMS = (
@@ -66,7 +66,7 @@ class SetupPanel(QWidget):
         self._lay_out(
             style.button("Show instructions", instruct), style.button("Record own voice", voice)
         )
-        self._recall()
+        recall(self._fields())
         for changed in (self.paradigm.currentTextChanged, self.model.textChanged):
             changed.connect(self._describe)
         for box in (self.trials, self.practice):
@@ -75,13 +75,11 @@ class SetupPanel(QWidget):
 
     def plan(self) -> Plan:
         """Without its model, which is slow to open."""
-        subject, paradigm = (
-            self.subject.text().strip(),
-            load_paradigm(self.paradigm.currentText().strip()),
-        )
+        subject = self.subject.text().strip()
+        paradigm = load_paradigm(self.paradigm.currentText().strip())
         if not subject:
             raise UsageError("Give the participant a code, such as P01. Never use a name.")
-        self._remember()
+        remember(self._fields())
         device = self.device.for_plan()
         if not self.microphone.isChecked():
             device["microphone"] = "none"
@@ -145,7 +143,7 @@ class SetupPanel(QWidget):
         self.subject.setPlaceholderText("a code, never a name")
         self.reference.setPlaceholderText("such as CMS; optional")
         self.model.setPlaceholderText("none: record only")
-        self.device.finished.connect(lambda _: self._remember())
+        self.device.finished.connect(lambda _: remember(self._fields()))
 
     def _lay_out(self, instruct: QWidget, voice: QWidget) -> None:
         form, boxes = QFormLayout(self), QGridLayout()
@@ -183,28 +181,6 @@ class SetupPanel(QWidget):
         kinds = (QComboBox, QLineEdit, QSpinBox, QCheckBox)
         own = {name: field for name, field in vars(self).items() if isinstance(field, kinds)}
         return {**own, **{f"device/{flag}": field for flag, field in self.device.fields.items()}}
-
-    def _remember(self) -> None:
-        settings = _settings()
-        for name, field in self._fields().items():
-            settings.setValue(name, field.property(_value_property(field)))
-
-    def _recall(self) -> None:
-        settings = _settings()
-        for name, field in self._fields().items():
-            if settings.contains(name):
-                field.setProperty(_value_property(field), settings.value(name))
-
-
-def _settings() -> QSettings:
-    return QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "rtbci", "choices")
-
-
-def _value_property(field: QWidget) -> str:
-    """The property that Qt takes for a field's value, such as `text` or `checked`."""
-    meta = field.metaObject()
-    assert meta is not None
-    return meta.userProperty().name() or ""
 
 
 def _choices(items: list[str], chosen: str) -> QComboBox:

@@ -70,7 +70,7 @@ class SignalView(QWidget):
             self.traces.marks.append((event.due, event.marker))
         elif isinstance(event, Notice) and self.isWindow():
             self.title.setText(event.message)
-        elif isinstance(event, Waiting) and event.reason:
+        elif isinstance(event, Waiting) and event.reason == "stall":
             self.head_map.states = {}
             self.head_map.update()
             self.verdict.setText("No signal is coming.")
@@ -80,10 +80,8 @@ class SignalView(QWidget):
         if not (scope := self.traces.scope):
             return
         scope.add(chunks)
-        self.traces.scale, self.traces.filtered = (
-            self.scale.currentData(),
-            self.filtered.isChecked(),
-        )
+        self.traces.scale = self.scale.currentData()
+        self.traces.filtered = self.filtered.isChecked()
         self.traces.repaint()
         if chunks and now - self._judged > _EVERY_SECONDS:
             self._judged, self._turn = now, self._turn + 1

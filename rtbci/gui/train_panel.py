@@ -10,13 +10,13 @@ from rtbci.core.errors import UsageError
 from rtbci.core.files import unused
 from rtbci.core.progress import Progress
 from rtbci.core.settings import built_in
-from rtbci.decoding.examples import Choice
 from rtbci.decoding.model_file import save_model
-from rtbci.evaluation.training import Trained, train
-from rtbci.formats.registry import read
+from rtbci.evaluation.scored_training import Trained, train
+from rtbci.formats.datasets import read
 from rtbci.gui import style
 from rtbci.gui.bench import Bench
 from rtbci.session.history import past_sessions
+from rtbci.training.examples import Choice
 
 
 class TrainPanel(QWidget):

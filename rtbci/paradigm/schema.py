@@ -1,17 +1,15 @@
 """What a paradigm file may say."""
 
-import os
 import unicodedata
 from collections import Counter
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
-from rtbci.core.errors import UsageError, listing
+from rtbci.core.errors import listing
 from rtbci.core.limits import MOST_TRIALS
 from rtbci.core.markers import phase_named
-from rtbci.core.settings import Settings, built_in, load_settings
+from rtbci.core.settings import Settings
 from rtbci.core.text import file_name
 
 Seconds = Annotated[float, Field(ge=0, le=3600, strict=True)]
@@ -156,37 +154,3 @@ class Paradigm(Settings):
             else:
                 classes |= dict.fromkeys(labels, target)
         return classes
-
-
-def load_paradigm(name: str | Path) -> Paradigm:
-    """A built-in paradigm by name, or a TOML file."""
-    paradigm = load_settings(Paradigm, name, "paradigms")
-    if paradigm.sounds and str(name) not in built_in("paradigms"):
-        beside = Path(name).parent / paradigm.sounds
-        if os.path.isdir(beside) or paradigm.sounds not in shipped_sounds():
-            return paradigm.model_copy(update={"sounds": str(beside.absolute())})
-    return paradigm
-
-
-def shipped_sounds() -> dict[str, Path]:
-    home = built_in("paradigms")["follow"].parent / "sounds"
-    return {folder.name: folder for folder in home.glob("*")}
-
-
-def find_task(name: str, labels: set[str], own: dict[str, dict[str, str]]) -> dict[str, str]:
-    """The class of each label: from the recordings' `own` tasks, or else from the built-in
-    paradigm that has this task and most of these labels.
-    """
-    if name in own:
-        return own[name]
-    paradigms = map(load_paradigm, built_in("paradigms"))
-    fitting = [paradigm for paradigm in paradigms if labels & set(paradigm.labels)]
-    having = [paradigm for paradigm in fitting if name in paradigm.tasks]
-    if not having:
-        tasks = dict.fromkeys([*own, *(task for paradigm in fitting for task in paradigm.tasks)])
-        raise UsageError(
-            f'There is no task "{name}" for the labels {listing(sorted(labels))}. '
-            f"Their tasks: {listing(tasks)}. Choose one of those, or use --labels."
-        )
-    best = max(having, key=lambda paradigm: len(labels & set(paradigm.labels)))
-    return best.classes_in_task(name)

@@ -9,16 +9,16 @@ from typing import Any, Literal
 
 from rtbci.core.clock import Clock
 from rtbci.core.errors import Notice, StreamError, listing
-from rtbci.core.markers import END
 from rtbci.decoding.free_running import FreeRunner
 from rtbci.decoding.live import LiveDecoder
 from rtbci.formats.session import part_name
 from rtbci.formats.session_part import FORMAT_VERSION
-from rtbci.session.conductor import Conductor, Stage
 from rtbci.session.cue_log import CueLog
 from rtbci.session.decoder import DecoderThread, Delivery
-from rtbci.session.events import Cue, Feed, Flagged, Waiting
+from rtbci.session.director import Director
+from rtbci.session.events import Cue, Feed
 from rtbci.session.follower import Follower
+from rtbci.session.leader import Leader
 from rtbci.session.plan import Plan
 from rtbci.session.presenter import Presenter
 from rtbci.session.recorder import Recorder
@@ -49,14 +49,15 @@ class Acquisition:
         publish = rig.publisher.cue if rig.publisher else None
         self._log = CueLog(self.recorder, plan.model.phases if plan.model else (), publish)
         self._check = SignalCheck(source, plan.profile)
+        self._cued = not plan.paradigm.follow
         self._real_time = not source.can_wait or plan.speed == 1
         on_screen = plan.on_screen and self._real_time
         self.presenter = Presenter(self._log, feed, source, rig.audio, on_screen)
-        self._conductor = self._follower = self.decoder = None
-        if plan.paradigm.follow:
-            self._follower = Follower(self._log, feed, info, plan.trials, source.uses_triggers)
-        else:
-            self._conductor = Conductor(plan, Stage(self.presenter.show, self._flag, feed.post))
+        parts = source, self.samples.timeline, self._log, feed
+        self.director: Director = (
+            Leader(*parts, plan, self.presenter) if self._cued else Follower(*parts, plan.trials)
+        )
+        self.decoder = None
         if plan.model:
             free = FreeRunner(plan.model, info, plan.dwell) if plan.paradigm.free else None
             self.decoder = DecoderThread(
@@ -70,10 +71,6 @@ class Acquisition:
         self._commands: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._stalled = False
         self._interpolated = (0, 0)  # The number of trials, and the count when the last began.
-
-    @property
-    def next_cue(self) -> float:
-        return self._conductor.deadline if self._conductor else math.inf
 
     def ask(self, action: Action, *, trial: int | None = None, text: str | None = None) -> None:
         """An operator's key. It is stored with the time of this call."""
@@ -102,7 +99,7 @@ class Acquisition:
             raise self.recorder.failure
 
     def _turn(self, watchdog: Watchdog) -> None:
-        batch = self._source.read(self.next_cue)
+        batch = self._source.read(self.director.next_cue)
         self._take(batch)
         watchdog.look(len(batch.chunk or ()) * self._period)
         self._mind(watchdog)
@@ -110,50 +107,34 @@ class Acquisition:
         if self.samples.full:
             self._end("time-limit")
         if batch.ended:
-            self._end("source-ended" if self._conductor else "finished")
+            self._end("source-ended" if self._cued else "finished")
         if self.recorder.failure:
             self._end("failed")
-        if self.samples.timeline.latest >= self._stop_at - 1.5 * self._period:
-            self._end("finished")
         now = self._source.now()
-        self._report_check(now=now >= self.next_cue)
-        if self._conductor and not self.ended:
-            self._conductor.tick(now)
-            if self._conductor.finished:
-                self._end("finished")
+        self._report_check(now=now >= self.director.next_cue)
+        if not self.ended:
+            self.director.tick(now)
+        if self.director.finished:
+            self._end("finished")
 
     def _await_late_markers(self) -> None:
         """The last samples' markers may still be on their way."""
-        source = self._source
-        if self._follower and self.samples.full and source.has_markers and not source.can_wait:
+        source, director = self._source, self.director
+        is_cut = self.samples.full and source.has_markers and not source.can_wait
+        if is_cut and isinstance(director, Follower):
             until = self._clock.now() + _LATE_MARKER_SECONDS
             with suppress(StreamError):
-                while self._clock.now() < until and self._follower.stop_at == math.inf:
+                while self._clock.now() < until and director.stop_at == math.inf:
                     self._take(source.read(math.inf))
 
-    @property
-    def _stop_at(self) -> float:
-        return min(self._follower.stop_at, self._follower.enough_at) if self._follower else math.inf
-
     def _take(self, batch: Batch) -> None:
-        timeline = self.samples.timeline
-        before, delivery = timeline.latest, self.samples.add(batch.chunk)
-        if chunk := delivery.chunk:
-            self._feed.signal.append(chunk)
-            self._check.add(chunk)
+        delivery = self.samples.add(batch.chunk)
+        if delivery.chunk:
+            self._feed.signal.append(delivery.chunk)
+            self._check.add(delivery.chunk)
             self._mind_interpolation()
-            if self._conductor and not delivery.first:
-                self._conductor.start(float(chunk.times[0]))
-            if self._conductor and delivery.breaks:
-                unbroken = timeline.newest[: delivery.breaks[0] - delivery.first]
-                self._conductor.spoil("gap", max([before, *unbroken[-1:]]) + self._period)
-        if self._follower:
-            triggers = self._follower.triggers(chunk, timeline.newest) if chunk else []
-            for marker in (*triggers, *batch.markers):
-                if not (self.samples.full and marker.time > timeline.latest):
-                    self._follower.take(marker)
-        for marker in batch.markers if self._conductor else ():
-            self.recorder.note(marker.time, "source-marker", text=marker.text)
+        end = self.samples.timeline.latest if self.samples.full else math.inf
+        self.director.take(delivery, [marker for marker in batch.markers if marker.time <= end])
         for notice in batch.notices:
             self._feed.post(notice)
         self._decode(delivery)
@@ -169,7 +150,7 @@ class Acquisition:
             return
         self.checked = findings.checked
         self._feed.post(findings.checked)
-        if findings.blunders and self._conductor and not (self._source.can_wait or self.ended):
+        if findings.blunders and self._cued and not (self._source.can_wait or self.ended):
             raise StreamError(" ".join(blunder.message for blunder in findings.blunders))
         for notice in (*findings.blunders, *findings.warnings):
             self._feed.post(notice)
@@ -184,66 +165,40 @@ class Acquisition:
             self._interpolated = n_trials, count
         elif count - self._interpolated[1] > _MOST_INTERPOLATED_SECONDS * self._source.info.sfreq:
             self._interpolated = n_trials, count
-            if self._conductor:
-                self._conductor.spoil("interpolated")
-            elif self._log.last and self._log.last.text != END:
-                self._flag(n_trials - 1, "interpolated")
+            self.director.spoil("interpolated")
 
     def _mind(self, watchdog: Watchdog) -> None:
         """Act on a silent source, and on a machine that stood still."""
-        if watchdog.froze and self._real_time and self._conductor:
-            self._conductor.spoil("machine-stall")
+        if watchdog.froze and self._real_time and self._cued:
+            self.director.spoil("machine-stall")
         if self._source.can_wait:
             return
-        if watchdog.stalled and self._stop_at < math.inf:
-            self._end("finished")
-        elif watchdog.silence > self._plan.patience:
+        if watchdog.stalled != self._stalled:
+            self._stalled = watchdog.stalled
+            self.director.stall(self._stalled)
+            if not self.director.finished:
+                self.recorder.note(self._source.now(), "stall" if self._stalled else "signal-back")
+        if watchdog.silence > self._plan.patience and not self.director.finished:
             raise StreamError(
                 f'"{self._source.info.name}" sent nothing for {self._plan.patience:g} s, so the '
                 "session was closed. Check the sender; --timeout sets how long it is waited for."
             )
-        elif watchdog.stalled != self._stalled:
-            self._stalled = watchdog.stalled
-            self.recorder.note(self._source.now(), "stall" if self._stalled else "signal-back")
-            if not self._conductor:
-                self._feed.post(Waiting("stall" if self._stalled else None))
-            elif self._stalled:
-                self._conductor.spoil("stall", self.samples.timeline.latest + self._period)
-                self._conductor.hold("stall", self._source.now())
-            else:
-                self._release("stall")
 
     def _obey(self, action: Action, at: float, trial: int | None, text: str | None) -> None:
         self.recorder.note(at, "operator", action=action, trial=trial, text=text)
         if action == "stop":
             self._end("stopped")
-        elif action == "resume":
-            self._release("break")
-            self._release("pause")
-        elif action == "pause" and self._conductor:
-            self._conductor.hold("pause", self._source.now())
+        elif action in ("pause", "resume"):
+            self.director.pause(action == "pause")
         elif action in ("redo", "reject") and trial is not None:
-            reason = "redone" if action == "redo" else "rejected"
-            if self._conductor:
-                self._conductor.set_aside(trial, reason, again=action == "redo", always=True)
-            else:
-                self._flag(trial, "rejected")
-
-    def _release(self, reason: str) -> None:
-        if self._conductor:
-            self._conductor.release(reason, self._source.now())
-
-    def _flag(self, trial: int, reason: str) -> None:
-        self._log.flag(trial, reason, self._source.now())
-        self._feed.post(Flagged(trial, reason))
+            self.director.set_aside(trial, redo=action == "redo")
 
     def _catch_up(self) -> None:
         """Act on what other threads have asked or found."""
         self._rig.record(self.recorder)
         while not self._commands.empty():
             self._commands.get()()
-        while self._conductor and self.presenter.spoiled:
-            self._conductor.set_aside(self.presenter.spoiled.pop(), "not-painted")
+        self.director.catch_up()
 
     def _store_decision(self, at: float, content: dict[str, Any]) -> None:
         if self._rig.publisher:

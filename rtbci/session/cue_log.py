@@ -43,6 +43,10 @@ class CueLog:
                 self._early_flag = None
                 self.flag(len(self.trials) - 1, reason, marker.time)
 
+    def keep_aside(self, marker: Marker) -> None:
+        """Store one of the source's own, which in a cued session starts no trial."""
+        self._recorder.note(marker.time, "source-marker", text=marker.text)
+
     def stop(self, at: float) -> None:
         """End the session, unless a marker has."""
         if not self.last or self.last.text != STOP:

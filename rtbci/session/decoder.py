@@ -116,12 +116,12 @@ class DecoderThread:
             runs[-1].append(delivery)
             end = delivery.first + len(delivery.chunk or ())
         for run in runs:
-            while skipped := min(run[0].first - decoder.taken, round(self._info.sfreq)):
-                decoder.process(np.full((len(self._info.ch_names), skipped), np.nan))
+            while skipped := min(run[0].first - decoder.buffer.taken, round(self._info.sfreq)):
+                decoder.buffer.process(np.full((len(self._info.ch_names), skipped), np.nan))
             if chunks := [delivery.chunk for delivery in run if delivery.chunk]:
                 data = np.concatenate([chunk.data for chunk in chunks], axis=1)
                 breaks = [at for delivery in run for at in delivery.breaks]
-                decoder.process(self._info.to_microvolts(data), breaks)
+                decoder.buffer.process(self._info.to_microvolts(data), breaks)
                 self._time = float(chunks[-1].times[-1])
         for trial in (trial for delivery in deliveries for trial in delivery.trials):
             decoder.begin(*trial)

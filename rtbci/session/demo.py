@@ -4,14 +4,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtbci.core.progress import Progress, silent
-from rtbci.decoding.examples import Choice
 from rtbci.decoding.model import Model
 from rtbci.decoding.model_file import load_model, save_model
-from rtbci.evaluation.training import train
+from rtbci.evaluation.scored_training import train
 from rtbci.formats.recording import Recording
-from rtbci.paradigm.schema import load_paradigm
+from rtbci.paradigm.library import load_paradigm
 from rtbci.session.plan import Plan
+from rtbci.training.examples import Choice
 
+CAVEAT = "The participant is simulated. This shows the software, not what real EEG allows."
 _CALIBRATION_TRIALS, _LIVE_TRIALS = 32, 24
 _CALIBRATION, _MODEL = "calibration", "model.rtbci"
 

@@ -4,51 +4,71 @@ import math
 from collections import deque
 from itertools import pairwise
 
-import numpy as np
-
-from rtbci.core.markers import END, STOP, Marker, parse_marker
-from rtbci.core.stream import Array, Chunk, StreamInfo
+from rtbci.core.markers import END, STOP, Marker, marker_text, parse_marker
+from rtbci.core.stream import Chunk
+from rtbci.dsp.timeline import Timeline
+from rtbci.dsp.triggers import TriggerEdges
 from rtbci.formats.recording import FLAGGED
 from rtbci.session.cue_log import CueLog
-from rtbci.session.events import Cue, Feed, Flagged
+from rtbci.session.decoder import Delivery
+from rtbci.session.director import Director
+from rtbci.session.events import Cue, Feed, Waiting
+from rtbci.sources.base import Source
 
 _GRACE_SECONDS, _ONLY_TRIAL_SECONDS = 2.0, 30.0
 
 
-class Follower:
-    """`stop_at` is when the markers say that the session ends. `enough_at` is when the last of
-    the trials that were asked for must be over, should no marker say so.
-    """
+class Follower(Director):
+    """`stop_at` is when the markers say that the session ends."""
 
     def __init__(
-        self, log: CueLog, feed: Feed, info: StreamInfo, n_trials: int | None, triggers: bool
+        self, source: Source, timeline: Timeline, log: CueLog, feed: Feed, n_trials: int | None
     ) -> None:
-        self.stop_at = self.enough_at = math.inf
-        self._log, self._feed, self._info, self._n_trials = log, feed, info, n_trials
-        self._rows = [row for row, kind in enumerate(info.ch_kinds) if triggers and kind == "stim"]
-        self._values: dict[int, float] = {}
+        super().__init__(source, timeline, log, feed)
+        self.stop_at = math.inf
+        self._n_trials = n_trials
+        self._enough_at = math.inf  # When the last trial must be over, should no marker say so.
+        kinds = source.info.ch_kinds if source.uses_triggers else ()
+        self._triggers = {row: TriggerEdges() for row, kind in enumerate(kinds) if kind == "stim"}
         self._recent: deque[Marker] = deque(maxlen=32)
+        self._stalled = False
 
-    def triggers(self, chunk: Chunk, times: Array) -> list[Marker]:
-        """A marker wherever a trigger channel changes to a value other than 0."""
-        markers = []
-        for row in self._rows:
-            values = np.nan_to_num(chunk.data[row].astype(float), posinf=0, neginf=0)
-            neuroscan = np.isin(values // 256, (-1, 0xFF))  # Its high byte idles at 0xFF.
-            values = np.where(neuroscan, values % 256, values)
-            changes = np.diff(values, prepend=self._values.get(row, values[0]))
-            self._values[row] = values[-1]
-            for at in np.flatnonzero((changes != 0) & (values != 0)):
-                markers.append(Marker(float(times[at]), f"{values[at]:.15g}"))
+    @property
+    def finished(self) -> bool:
+        """A sender that has said all may go silent before its signal reaches the end."""
+        end = min(self.stop_at, self._enough_at)
+        reached = self._timeline.latest >= end - 1.5 * self._period
+        return reached or (self._stalled and end < math.inf)
+
+    def take(self, delivery: Delivery, markers: list[Marker]) -> None:
+        for marker in (*(self._codes_in(delivery.chunk) if delivery.chunk else ()), *markers):
+            self._follow(marker)
+
+    def spoil(self, reason: str) -> None:
+        if self._log.trials and self._log.last and self._log.last.text != END:
+            self._flag(len(self._log.trials) - 1, reason)
+
+    def set_aside(self, trial: int, *, redo: bool) -> None:
+        self._flag(trial, "rejected")
+
+    def stall(self, stalled: bool) -> None:
+        self._stalled = stalled
+        if not self.finished:
+            self._feed.post(Waiting("stall" if stalled else None))
+
+    def _codes_in(self, chunk: Chunk) -> list[Marker]:
+        markers = [
+            Marker(float(self._timeline.newest[at]), marker_text(code))
+            for row, edges in self._triggers.items()
+            for at, code in edges.process(chunk.data[row])
+        ]
         return sorted(markers, key=lambda marker: marker.time)
 
-    def take(self, marker: Marker) -> None:
-        if self.stop_at < math.inf or (self._rows and self._is_echo(marker)):
+    def _follow(self, marker: Marker) -> None:
+        if self.stop_at < math.inf or (self._triggers and self._is_echo(marker)):
             return
         if marker.text.startswith(FLAGGED) and self._log.trials:
-            flagged = Flagged(len(self._log.trials) - 1, marker.text.removeprefix(FLAGGED))
-            self._log.flag(flagged.trial, flagged.reason, marker.time)
-            self._feed.post(flagged)
+            self._flag(len(self._log.trials) - 1, marker.text.removeprefix(FLAGGED), marker.time)
             return
         self._recent.append(marker)
         enough = self._n_trials and len(self._log.trials) >= self._n_trials
@@ -65,11 +85,11 @@ class Follower:
     def _expect_end(self, marker: Marker) -> None:
         trials, began = self._log.trials, self._log.beginnings
         longest = max((b - a for a, b in pairwise(began)), default=_ONLY_TRIAL_SECONDS)
-        self.enough_at = max(began[-1] + longest, marker.time) + _GRACE_SECONDS
+        self._enough_at = max(began[-1] + longest, marker.time) + _GRACE_SECONDS
         if marker.text == END and trials[-1].phases.keys() >= {"imagined", *trials[0].phases}:
-            self.enough_at = marker.time + _GRACE_SECONDS
+            self._enough_at = marker.time + _GRACE_SECONDS
 
     def _is_echo(self, marker: Marker) -> bool:
         """Curry sends an event both in its trigger channel and by itself."""
-        near = 2.5 / self._info.sfreq
+        near = 2.5 * self._period
         return any(m.text == marker.text and abs(m.time - marker.time) < near for m in self._recent)

@@ -56,11 +56,8 @@ class Monitor:
 
 def checks(source: Source, profile: Profile, seconds: float | None) -> Iterator[Findings]:
     """The signal check, again and again, for so many seconds of signal."""
-    check, watchdog, left = (
-        SignalCheck(source, profile),
-        Watchdog(Clock()),
-        seconds or math.inf,
-    )
+    check, watchdog = SignalCheck(source, profile), Watchdog(Clock())
+    left = seconds or math.inf
     source.start()
     while left > 0 and not (batch := source.read(math.inf)).ended:
         length = len(batch.chunk or ()) / source.info.sfreq

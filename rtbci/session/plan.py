@@ -9,9 +9,9 @@ from typing import Any
 
 from rtbci.core.errors import DataError, UsageError, listing
 from rtbci.core.files import unused
+from rtbci.core.markers import REST
 from rtbci.core.stream import StreamInfo
 from rtbci.core.text import file_name
-from rtbci.decoding.examples import REST
 from rtbci.decoding.model import Model
 from rtbci.formats.recording import Design
 from rtbci.paradigm.schedule import block_size, prompt_order, session_seconds

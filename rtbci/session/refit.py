@@ -6,13 +6,15 @@ from pathlib import Path
 
 from rtbci.core.errors import DataError
 from rtbci.core.files import unused
+from rtbci.core.markers import REST
 from rtbci.core.progress import Progress
-from rtbci.decoding.examples import REST, Choice
 from rtbci.decoding.model_file import save_model
-from rtbci.decoding.training import fit_model, prepare
-from rtbci.formats.registry import read
+from rtbci.formats.datasets import read
 from rtbci.formats.session import read_record
 from rtbci.session.runner import Session
+from rtbci.training.examples import SPEECH_REST, Choice
+from rtbci.training.fitting import fit_model
+from rtbci.training.training_set import prepare
 
 _AS_BEFORE = "the classes of the running model"
 
@@ -27,7 +29,7 @@ def refit(session: Session, earlier: Sequence[Path], progress: Progress) -> str:
         recording.design = replace(recording.design, tasks={_AS_BEFORE: old.class_of})
     choice = Choice(
         old.phase,
-        "speech-rest" if old.against_rest else _AS_BEFORE,
+        SPEECH_REST if old.against_rest else _AS_BEFORE,
         channels=old.intake.ch_names,
         duration=old.intake.seconds,
         rest=not old.against_rest and REST in old.classes and REST not in old.class_of.values(),

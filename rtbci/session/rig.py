@@ -3,8 +3,9 @@
 from rtbci.core.errors import Notice
 from rtbci.session.audio import Audio
 from rtbci.session.events import Feed
-from rtbci.session.links import Publisher, find_extra_streams
+from rtbci.session.extra_streams import find_extra_streams
 from rtbci.session.plan import Plan
+from rtbci.session.publisher import Publisher
 from rtbci.session.recorder import Recorder
 from rtbci.sources.base import Source
 

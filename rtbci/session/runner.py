@@ -1,78 +1,21 @@
 """One session, from an empty folder to a complete one."""
 
-from collections import Counter
 from contextlib import closing
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
+from dataclasses import asdict, replace
 from threading import Thread
-from typing import Any
 
 from rtbci.core.clock import Clock
-from rtbci.core.errors import Notice, StorageError, listing
-from rtbci.core.files import require_free, writing_to
-from rtbci.decoding.model import Decision
-from rtbci.evaluation.outcomes import Outcomes, judge
-from rtbci.formats.recording import SIMULATED, Recording
-from rtbci.formats.session import read_record
+from rtbci.core.errors import Notice, StorageError
+from rtbci.core.files import writing_to
+from rtbci.formats.recording import SIMULATED
 from rtbci.session import summary
 from rtbci.session.acquisition import Acquisition
 from rtbci.session.events import Feed
+from rtbci.session.place import check_space, clear_place, require_place
 from rtbci.session.plan import Plan
+from rtbci.session.result import Result, read_back
 from rtbci.session.rig import Rig
-from rtbci.session.space import check_space
 from rtbci.sources.base import Source
-
-_EARLY_ENDS = {
-    "stopped": "The session was stopped before its end.",
-    "source-ended": "The source ended before the paradigm did.",
-}
-
-
-@dataclass(frozen=True)
-class Result:
-    """`failure` is what ended the session, if anything did. The folder is complete anyway.
-
-    `selections` are the final decisions of a session without cues.
-    """
-
-    folder: Path
-    recording: Recording
-    outcomes: Outcomes
-    counts: dict[str, int]
-    warnings: list[Notice]
-    ended: str | None
-    failure: Exception | None
-    selections: list[Decision] | None = None
-
-    @property
-    def set_aside(self) -> dict[str, int]:
-        """The number of trials that are not valid, for each reason."""
-        return dict(Counter(filter(None, map(self.recording.problem, self.recording.trials))))
-
-    def as_json(self) -> dict[str, Any]:
-        return {
-            "session": str(self.folder),
-            "simulated": self.recording.info.simulated,
-            "ended": self.ended,
-            "failure": self.failure and str(self.failure),
-            "n_samples": self.recording.n_samples,
-            "gaps": [asdict(gap) for gap in self.recording.gaps],
-            **self.counts,
-            "n_trials": len(self.recording.trials),
-            "set_aside": self.set_aside,
-            **self.outcomes.as_json(),
-            "selections": self.selections and [asdict(each) for each in self.selections],
-            "warnings": [asdict(warning) for warning in self.warnings],
-        }
-
-    def __str__(self) -> str:
-        recording, score = self.recording, self.outcomes.score
-        aside = listing(f"{count} ({reason})" for reason, count in self.set_aside.items())
-        return (
-            f"Saved {self.folder}: {recording.n_samples} samples, {len(recording.gaps)} gap(s), "
-            f"{self.counts['duplicates']} duplicate(s), {len(recording.trials)} trial(s). "
-            f"Set aside: {aside}."
-        ) + (f"\n{'Simulated participant: ' * recording.info.simulated}{score}" if score else "")
 
 
 class Session:
@@ -90,6 +33,8 @@ class Session:
         try:
             with writing_to(plan.out):
                 plan.out.mkdir(parents=True, exist_ok=True)
+                for notice in clear_place(plan):
+                    self.feed.post(notice)
             summary.write_summary(plan.out, self._summary)
             self.acquisition = Acquisition(plan, self._rig, self.feed, clock or Clock())
         except BaseException:
@@ -118,34 +63,11 @@ class Session:
         except Exception as error:
             failure = error
         try:
-            self._result = self._complete(self._read_back(failure))
+            counts, ended = self.acquisition.samples.counts, self.acquisition.ended
+            result = read_back(self.plan, counts, self.feed.warnings, ended, failure)
+            self._result = self._complete(result)
         except Exception as error:
             self._result = failure or error
-
-    def _read_back(self, failure: Exception | None) -> Result:
-        """The samples, trials and decisions that are reported are those in the file."""
-        plan, ended = self.plan, self.acquisition.ended
-        recording, finals = read_record(plan.out)
-        decisions = [Decision(**{k: v for k, v in each.items() if k != "lag"}) for each in finals]
-        outcomes = judge(recording, None if plan.paradigm.free else plan.model, decisions)
-        counts = self.acquisition.samples.counts
-        for name, before in asdict(counts).items():
-            earlier = plan.earlier.summary.get(name, 0) if plan.earlier else 0
-            counts = replace(counts, **{name: before + earlier})
-        warnings = [*self.feed.warnings, *recording.warnings, *outcomes.warnings]
-        warnings += counts.warnings()
-        if ended in _EARLY_ENDS or (failure and recording.trials):
-            cause = _EARLY_ENDS.get(ended or "", "The session broke off.")
-            message = f'{cause} `rtbci run --resume "{plan.out}"` goes on with it.'
-            warnings.append(Notice("ended-early", message))
-        if recording.gaps:
-            lost = sum(gap.seconds for gap in recording.gaps)
-            message = f"The signal has {len(recording.gaps)} gap(s), of {lost:.2f} s in all."
-            warnings.append(Notice("gaps", message))
-        selections = decisions if plan.paradigm.free else None
-        return Result(
-            plan.out, recording, outcomes, asdict(counts), warnings, ended, failure, selections
-        )
 
     def _complete(self, result: Result) -> Result:
         try:
@@ -170,8 +92,3 @@ class Session:
             "timing": summary.timing(acquisition.presenter.cues, audio.sounds, lag),
         }
         summary.write_summary(self.plan.out, self._summary | closing)
-
-
-def require_place(plan: Plan) -> None:
-    if not plan.earlier:
-        require_free(plan.out, folder=True, beside=plan.beside)

@@ -10,7 +10,7 @@ from rtbci.core.stream import Array, Chunk, microvolts_in
 from rtbci.dsp.quality import assess
 from rtbci.dsp.timeline import STEP_BACK_SECONDS, Timeline
 from rtbci.sources.base import Source
-from rtbci.sources.profile import Profile, is_unlabelled
+from rtbci.sources.profile import Profile
 
 _SECONDS, _FEWEST_SECONDS = 4.0, 1.0
 _RATE_TOLERANCE = 0.15
@@ -113,7 +113,7 @@ class SignalCheck:
         if checked.faults:
             which = listing((f"{name} ({state})" for name, state in checked.faults.items()), 64)
             warnings.append(Notice("bad-channels", f"Check these electrodes: {which}."))
-        if is_unlabelled(self._info):
+        if self._info.is_unlabelled:
             message = "The channels have no names. --profile or --channels gives them some."
             warnings.append(Notice("unlabelled-channels", message))
         return warnings

@@ -18,9 +18,9 @@ from rtbci.core.text import file_name, to_cell
 from rtbci.core.version import library_versions
 from rtbci.evaluation.outcomes import Outcomes
 from rtbci.formats.recording import Recording
-from rtbci.formats.registry import export
 from rtbci.formats.session import JSON_NAME, TRIALS_NAME
 from rtbci.formats.session_part import FORMAT_VERSION
+from rtbci.formats.writers import export
 from rtbci.session.plan import Plan
 
 
@@ -90,14 +90,14 @@ def write_trials(folder: Path, recording: Recording, outcomes: Outcomes) -> None
     for trial in recording.trials:
         problem = recording.problem(trial)
         row: dict[str, Any] = {"index": trial.index, "label": to_cell(trial.label)}
-        row |= {"valid": problem is None, "reason": problem}
+        row |= {"valid": problem is None, "reason": to_cell(problem or "")}
         for phase, span in trial.phases.items():
             row[f"{phase}_sample"] = span.start
             row[f"{phase}_onset"] = round(recording.times(span.start, span.start + 1)[0], 6)
         if outcome := by_index.get(trial.index):
             row |= {"class": to_cell(outcome.label), "predicted": to_cell(outcome.predicted or "")}
             row |= {f"score_{name}": score for name, score in outcome.scores.items()}
-            row |= {"valid": outcome.valid, "reason": outcome.reason}
+            row |= {"valid": outcome.valid, "reason": to_cell(outcome.reason or "")}
         table.writerow(row)
     replace_text(folder / TRIALS_NAME, text.getvalue())
 
@@ -110,6 +110,6 @@ def write_layout(plan: Plan, recording: Recording) -> list[Notice]:
         if plan.earlier and (plan.out / layout).exists():
             with writing_to(plan.out):
                 (plan.out / layout).rename(plan.out / f"{layout}-before-part-{plan.part}")
-        return export(recording, layout, out)
+        return export([recording], layout, out)
     except (RtbciError, MemoryError) as error:
         return [Notice("no-export", f"No {layout} folder was written. {error}")]

@@ -5,18 +5,16 @@ from contextlib import ExitStack, closing
 import numpy as np
 
 from rtbci.core.clock import Clock
-from rtbci.core.errors import UsageError
 from rtbci.core.stream import Array
 from rtbci.paradigm.schema import Paradigm
-from rtbci.sound import voices
 from rtbci.sound.devices import Microphone, Speaker
-
-
-def require_spoken_prompts(paradigm: Paradigm) -> None:
-    if not paradigm.prompt_seconds:
-        raise UsageError(
-            f'Paradigm "{paradigm.name}" plays no prompt. Choose one that does, such as feis.'
-        )
+from rtbci.sound.takes import (
+    TAKE_SECONDS,
+    as_it_will_play,
+    prompt_from_take,
+    save_prompt,
+    spoken_labels,
+)
 
 
 class Booth:
@@ -27,7 +25,7 @@ class Booth:
         speaker: str | None = None,
         microphone: str | None = None,
     ) -> None:
-        require_spoken_prompts(paradigm)
+        spoken_labels(paradigm)
         self._paradigm, self._subject, self._clock = paradigm, subject, Clock()
         with ExitStack() as stack:
             self._microphone = stack.enter_context(closing(Microphone(microphone, self._clock.now)))
@@ -38,11 +36,11 @@ class Booth:
         """Listen for a moment, then trim and save what was said."""
         self._speaker.play(np.zeros(0))
         self._microphone.take()
-        self._clock.sleep(voices.TAKE_SECONDS)
+        self._clock.sleep(TAKE_SECONDS)
         blocks = [np.zeros(0), *(chunk.data[0] for chunk in self._microphone.take())]
         rate = self._microphone.rate
-        clip = voices.prompt_from_take(np.concatenate(blocks) / 2**15, rate, self._paradigm)
-        voices.save_prompt(clip, rate, self._subject, self._paradigm, label)
+        clip = prompt_from_take(np.concatenate(blocks) / 2**15, rate, self._paradigm)
+        save_prompt(clip, rate, self._subject, self._paradigm, label)
         return clip
 
     def play(self, clip: Array) -> float:
@@ -51,6 +49,6 @@ class Booth:
 
         rate = self._speaker.rate
         clip = resample_poly(clip, rate, self._microphone.rate)
-        track = voices.as_it_will_play(clip, rate, self._paradigm)
+        track = as_it_will_play(clip, rate, self._paradigm)
         self._speaker.play(track)
         return float(len(track) / rate)

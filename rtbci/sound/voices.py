@@ -1,19 +1,15 @@
 """Where a paradigm's spoken prompts are kept: the participant's own, and the shipped ones."""
 
 import os
-from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-
 from rtbci.core.errors import DataError, Notice, listing
-from rtbci.core.files import staged, writing_to
 from rtbci.core.stream import Array
 from rtbci.core.text import file_name
-from rtbci.paradigm.schema import Paradigm, shipped_sounds
-from rtbci.sound.clips import beep, in_rhythm, read_clip, trimmed
+from rtbci.paradigm.library import shipped_sounds
+from rtbci.paradigm.schema import Paradigm
+from rtbci.sound.clips import beep, in_rhythm, read_clip
 
-TAKE_SECONDS = 2.5
 _ENDINGS = (".wav", ".flac")
 
 
@@ -63,31 +59,3 @@ class Voice:
                 "them in its `sounds` folder, record them with `rtbci voice`, or give --mute."
             )
         return {label: read_clip(path, self._rate) for label, path in files.items()}
-
-
-def prompt_from_take(take: Array, rate: int, paradigm: Paradigm) -> Array:
-    clip, longest = trimmed(take, rate), paradigm.prompt_seconds or TAKE_SECONDS
-    if len(clip) > longest * rate:
-        raise DataError(
-            f"That lasted {len(clip) / rate:.1f} s, and must fit in {longest:g} s. "
-            "Say it once, a little faster."
-        )
-    return clip
-
-
-def as_it_will_play(clip: Array, rate: int, paradigm: Paradigm) -> Array:
-    phase = next(phase for phase in paradigm.phases if phase.sound == "prompt")
-    return in_rhythm(clip, rate, phase.seconds, phase.beat)
-
-
-def save_prompt(clip: Array, rate: int, subject: str, paradigm: Paradigm, label: str) -> Path:
-    """An earlier take is kept, under another name."""
-    import soundfile
-
-    path = own_folder(subject, paradigm) / f"{paradigm.sound_names[label]}.wav"
-    if path.exists():
-        with writing_to(path):
-            path.rename(path.with_name(f"{path.stem}.until-{datetime.now():%Y%m%d-%H%M%S-%f}.wav"))
-    with staged(path) as draft:
-        soundfile.write(draft, np.clip(clip, -1, 1), rate, "PCM_16")
-    return path

@@ -1,20 +1,19 @@
 """The signal of a simulated participant. It tests the software, and is no model of speech."""
 
-import re
 import zlib
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import signal
 
+from rtbci.core.electrodes import position
 from rtbci.core.stream import Array
 
 _BACKGROUND_UV, _SENSOR_UV, _ALPHA_UV = 10.0, 1.5, 8.0  # Root mean square.
 _HUM_UV, _BLINK_UV, _PATTERN_UV = 4.0, 120.0, 24.0  # Peak.
 _BLINK_SECONDS, _BLINKS_A_SECOND = 0.3, 0.2
 _PATTERN_HZ = (13.0, 26.0)
-_ROWS = {"Fp": 4, "AF": 3, "F": 2, "FC": 1, "FT": 1, "CP": -1, "TP": -1, "P": -2, "PO": -3}
-_ROWS |= {"C": 0, "T": 0, "O": -4, "CB": -5}
+_ROWS_IN_A_RADIUS = 5
 
 
 class Background:
@@ -98,13 +97,9 @@ class _Noise:
 
 
 def _places(ch_names: Sequence[str]) -> Array:
-    """Rough (right, front) positions on the 10-10 grid, from the names."""
-    places = []
-    for name in ch_names:
-        row, column = re.findall(r"(\D+?)(z|\d+)$", name)[0]
-        number = 0 if column == "z" else int(column)
-        places.append(((number + 1) // 2 * (-1) ** number, _ROWS[row]))
-    return np.array(places, dtype=float)
+    """(right, front) in rows of the 10-10 grid."""
+    places: Array = _ROWS_IN_A_RADIUS * np.array([position(name) for name in ch_names], float)
+    return places
 
 
 def _around(centre: Array, places: Array, width: float) -> Array:

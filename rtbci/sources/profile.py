@@ -1,6 +1,5 @@
 """What a device does not say about itself: its channels' names, its unit, its rate and its lag."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -34,7 +33,7 @@ class Profile(Settings):
         return None
 
     def apply(self, info: StreamInfo) -> StreamInfo:
-        if self.channels and is_unlabelled(info):
+        if self.channels and info.is_unlabelled:
             info = self._named(info)
         elif self.channels and not self.name:
             raise UsageError(
@@ -61,10 +60,6 @@ class Profile(Settings):
         labels = [given.get(row, old) for row, old in enumerate(info.ch_names)]
         named = StreamInfo.describe(info.name, info.sfreq, labels, types=info.ch_kinds)
         return replace(info, ch_names=named.ch_names, ch_kinds=named.ch_kinds)
-
-
-def is_unlabelled(info: StreamInfo) -> bool:
-    return all(re.fullmatch(r"(?:Ch[a-z]*|EEG)?[ _-]*\d+", n, re.I) for n in info.eeg_names)
 
 
 def load_profile(name: str | Path | None = None, **flags: Any) -> Profile:

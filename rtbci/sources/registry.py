@@ -6,11 +6,11 @@ from rtbci.core.errors import StreamError, UsageError, listing
 from rtbci.core.limits import require_live_size
 from rtbci.sources.base import Source, SourceOptions
 from rtbci.sources.brainflow import BrainflowSource
-from rtbci.sources.cykit import open_cykit
-from rtbci.sources.lsl import LslSource
-from rtbci.sources.neuroscan import open_curry, open_scan
+from rtbci.sources.lsl.source import LslSource
 from rtbci.sources.replay import open_replay
 from rtbci.sources.simulator import Simulator
+from rtbci.sources.tcp.cykit import open_cykit
+from rtbci.sources.tcp.neuroscan import open_curry, open_scan
 
 # Each kind of source: what opens it, and how its address is written.
 KINDS: dict[str, tuple[Callable[[str, SourceOptions], Source], str]] = {

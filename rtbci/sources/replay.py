@@ -8,8 +8,8 @@ from rtbci.core.errors import DataError
 from rtbci.core.markers import END, STOP, Marker, events_from_trials
 from rtbci.core.stream import Chunk
 from rtbci.dsp.timeline import JITTER_SECONDS, Gap
+from rtbci.formats.datasets import read
 from rtbci.formats.recording import FLAGGED, Recording
-from rtbci.formats.registry import read
 from rtbci.sources.base import Batch, Pacer, Source, SourceOptions
 
 

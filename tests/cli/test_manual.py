@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from rtbci.paradigm.schema import load_paradigm
+from rtbci.paradigm.library import load_paradigm
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", ROOT / "recordings" / "README.md", *ROOT.glob("docs/*.md")]

@@ -2,8 +2,8 @@ import locale
 
 import pytest
 
+from rtbci.core.encodings import decode_text
 from rtbci.core.errors import DataError
-from rtbci.core.text import decode_text
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,7 @@ import pytest
 
 from rtbci.core.errors import DataError
 from rtbci.decoding.recipe import load_recipe
-from rtbci.paradigm.schema import load_paradigm
+from rtbci.paradigm.library import load_paradigm
 
 PARADIGM = """layout = "karaone"
 follow = false

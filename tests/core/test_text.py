@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rtbci.core.encodings import decode_text
 from rtbci.core.errors import StorageError
 from rtbci.core.files import staged
-from rtbci.core.text import decode_text, file_name, from_cell, printable, to_cell
+from rtbci.core.text import file_name, from_cell, printable, to_cell
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])

@@ -25,8 +25,10 @@ def signal(calibration):
 def live(model, recording, sizes, marker_delay=0):
     decoder, waiting, decisions = LiveDecoder(model, recording.info), list(recording.trials), []
     for piece in pieces(signal_of(recording), sizes):
-        end = decoder.taken + piece.shape[1]
-        decoder.process(piece, [at for at in recording.breaks if decoder.taken <= at < end])
+        end = decoder.buffer.taken + piece.shape[1]
+        decoder.buffer.process(
+            piece, [at for at in recording.breaks if decoder.buffer.taken <= at < end]
+        )
         while waiting and min(waiting[0].phases["imagined"].start + marker_delay, 3800) < end:
             trial = waiting.pop(0)
             decoder.begin(trial.index, trial.label, trial.phases["imagined"])

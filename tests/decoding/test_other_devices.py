@@ -10,7 +10,7 @@ from rtbci.core.channels import EPOC_FEIS_ORDER
 from rtbci.core.errors import DataError
 from rtbci.decoding.model_file import save_model
 from rtbci.decoding.offline import decode
-from rtbci.formats.registry import export
+from rtbci.formats.writers import export
 from tests.senders import marker_outlet, outlet, send_once
 from tests.support import record, recording_of, signal_of, train
 
@@ -65,7 +65,7 @@ def test_a_rate_that_cannot_hold_the_band_says_so(model, later):
 
 def test_the_training_trials_are_known_in_an_export(tmp_path):
     session = record(paradigm="feis", trials=3).recording
-    export(session, "karaone", tmp_path / "k")
+    export([session], "karaone", tmp_path / "k")
     model = train([session])
     for path in ("session/feis", "k"):
         assert [each.seen for each in decode(rtbci.read(path), model)] == [True] * 3

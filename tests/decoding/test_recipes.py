@@ -8,12 +8,13 @@ import pytest
 import rtbci
 from rtbci.core.errors import DataError
 from rtbci.core.settings import built_in
-from rtbci.decoding.examples import Choice
-from rtbci.decoding.feature_table import feature_table
 from rtbci.decoding.model_file import save_model
 from rtbci.decoding.offline import decode
 from rtbci.decoding.recipe import load_recipe
-from rtbci.decoding.training import fit_model, prepare
+from rtbci.training.examples import Choice
+from rtbci.training.feature_table import feature_table
+from rtbci.training.fitting import fit_model
+from rtbci.training.training_set import prepare
 from tests.decoding import planted as p
 from tests.decoding.test_live import live
 from tests.support import train

@@ -21,8 +21,10 @@ def with_rest():
 def free(model, recording, dwell, sizes=(100,), **options):
     runner, decisions = FreeRunner(model, recording.info, dwell), []
     for piece in pieces(signal_of(recording), sizes):
-        end = runner.taken + piece.shape[1]
-        runner.process(piece, [at for at in recording.breaks if runner.taken <= at < end])
+        end = runner.buffer.taken + piece.shape[1]
+        runner.buffer.process(
+            piece, [at for at in recording.breaks if runner.buffer.taken <= at < end]
+        )
         decisions += runner.decisions(**options)
     return decisions
 

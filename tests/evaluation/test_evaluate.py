@@ -9,11 +9,13 @@ import pytest
 
 import rtbci
 from benchmarks.false_findings import SELECTS_AND_OVERSAMPLES, shuffled
-from rtbci.decoding.examples import Choice
-from rtbci.evaluation.evaluate import Study, evaluate
+from rtbci.evaluation.evaluate import evaluate
 from rtbci.evaluation.metrics import bits_per_decision, holm
+from rtbci.evaluation.scored_training import train
 from rtbci.evaluation.splits import chance_level
-from rtbci.evaluation.training import train
+from rtbci.evaluation.study import Study
+from rtbci.evaluation.time_control import time_control
+from rtbci.training.examples import Choice, choose_examples
 from tests.decoding import planted as p
 
 
@@ -201,3 +203,13 @@ def test_training_on_a_recording_and_its_copy_says_so(calibration, cli):
 def test_an_average_reference_needs_two_channels(calibration, cli):
     options = ("--recipe", "wavelet-csp", "--channels", "F3", "--permutations", 0)
     assert "two or more" in cli("evaluate", calibration, *options).err
+
+
+@pytest.mark.parametrize(("dated", "warns"), [(True, True), (False, None)])
+def test_files_of_one_trial_are_put_in_the_order_of_their_dates(dated, warns):
+    dates = np.random.default_rng(0).permutation(24)
+    recordings = [p.planted(p.nothing, ["ab"[date >= 12]], seed=date) for date in dates.tolist()]
+    for recording, date in zip(recordings, dates.tolist(), strict=True):
+        recording.began = 1.7e9 + 60 * date if dated else None
+    tested = time_control(choose_examples(recordings, Choice()), "blocks")
+    assert (tested and tested.p_value < 0.01) == warns

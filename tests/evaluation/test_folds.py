@@ -8,13 +8,13 @@ import pytest
 
 import rtbci
 from rtbci.core.errors import DataError
-from rtbci.decoding.examples import Choice, choose_examples
-from rtbci.decoding.pipeline import Groundwork
 from rtbci.decoding.recipe import load_recipe
-from rtbci.decoding.training import prepare
 from rtbci.evaluation.cross_validation import CrossValidation, Predictions
 from rtbci.evaluation.permutation import PermutationTest, exchangeable
 from rtbci.evaluation.splits import SPLITS, require_usable
+from rtbci.training.examples import Choice, choose_examples
+from rtbci.training.groundwork import Groundwork
+from rtbci.training.training_set import prepare
 from tests.decoding import planted as p
 
 EVERY_LEARNING_STEP = """

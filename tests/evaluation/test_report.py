@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 from scipy.io import wavfile
 
-from rtbci.evaluation.evaluate import Study, evaluate
+from rtbci.evaluation.evaluate import evaluate
+from rtbci.evaluation.study import Study
 from tests.decoding import planted as p
 
 LABELS = ["<script>alert(1)</script>", "=1+1 $x^$", "نعم"]

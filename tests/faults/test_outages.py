@@ -124,3 +124,13 @@ def test_a_marker_program_that_restarts_is_heard_again(cli):
     ran = cli("run", "follow", "--source", "lsl:e", "--seconds", 10, "--json")
     assert [trial["label"] for trial in ran.json["trials"]] == ["a", "b"]
     assert "markers-lost" in ran.codes
+
+
+def test_a_try_on_a_silent_source_leaves_its_name_free(cli):
+    outlet("quiet")
+    silent = cli("run", "yes-no", "--source", "lsl:quiet", "--timeout", 0.5, "--out", "s")
+    assert (silent.status, "sent nothing" in silent.err) == (1, True)
+    flags = ("--speed", 0, "--trials", 2, "--out", "s", "--json")
+    assert "false-start" in cli("run", "yes-no", "--source", "sim:epoc", *flags).codes
+    assert len(rtbci.read("s").trials) == 2
+    assert Path("s/false-start/session.json").is_file()

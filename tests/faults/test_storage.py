@@ -19,9 +19,9 @@ from hypothesis import strategies as st
 import rtbci
 from rtbci.core.markers import Marker
 from rtbci.core.stream import Chunk, StreamInfo
-from rtbci.formats.registry import export
-from rtbci.formats.xdf_reader import read_xdf
-from rtbci.formats.xdf_writer import CHANNEL_FORMATS, XdfWriter
+from rtbci.formats.writers import export
+from rtbci.formats.xdf.reader import read_xdf
+from rtbci.formats.xdf.writer import CHANNEL_FORMATS, XdfWriter
 from tests.senders import stored
 from tests.support import noise, pieces, record, recording_of, signal_of, write_paradigm
 
@@ -107,7 +107,7 @@ def test_a_disk_that_fills_is_a_loud_stop(spawn):
 
 
 def test_too_little_space_is_found_before_trial_1(cli, monkeypatch):
-    monkeypatch.setattr("rtbci.session.space.free_bytes", lambda _: 1_000_000)
+    monkeypatch.setattr("rtbci.session.place.free_bytes", lambda _: 1_000_000)
     assert "1.0 MB free" in cli("run", "yes-no", *SIM, "--out", "s").err
     assert not Path("s").exists()
 
@@ -198,7 +198,7 @@ def test_trials_survive_a_round_trip(layout, labels, sfreq, length, pause):
     trials = [
         (label, start, start + length) for label, start in zip(labels, starts.tolist(), strict=True)
     ]
-    export(recording_of(x, sfreq, trials=trials), layout, Path("out"))
+    export([recording_of(x, sfreq, trials=trials)], layout, Path("out"))
     again = rtbci.read("out")
     assert (again.sfreq, [trial.label for trial in again.trials]) == (sfreq, labels)
     for trial, start in zip(again.trials, starts, strict=True):

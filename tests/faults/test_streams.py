@@ -181,16 +181,20 @@ def test_follow_checks_the_rate_while_it_records(follow, signal):
     ids=["rate", "volts", "counts"],
 )
 def test_a_blunder_is_caught_before_trial_1(cli, signal, scale, stream, message, flags):
-    def run(out, *more):
-        eeg = outlet(out, **stream)
+    def run(name, *more):
+        eeg = outlet(name, **stream)
         values = (signal * scale).astype(stream.get("values", "f4"))
         in_background(lambda: push(eeg, values, await_listeners(eeg) + SECONDS))
-        return cli("run", "yes-no", "--source", f"lsl:{out}", "--seconds", 7, "--out", out, *more)
+        return cli("run", "yes-no", "--source", f"lsl:{name}", "--out", "s", *more)
 
-    assert message in run("first").err
-    assert rtbci.read("first").trials == []
-    assert run("second", *flags).status == 0
-    recording = rtbci.read("second")
+    first = run("first")
+    assert (first.status, message in first.err) == (1, True)
+    assert rtbci.read("s").trials == []
+    refused = Path("s/session.xdf").read_bytes()
+    assert "false-start" in run("second", *flags, "--seconds", 7, "--json").codes
+    assert Path("s/false-start/session.xdf").read_bytes() == refused
+    assert "already exists" in cli("run", "yes-no", "--source", "sim:epoc", "--out", "s").err
+    recording = rtbci.read("s")
     assert recording.sfreq == 256
     np.testing.assert_allclose(signal_of(recording), signal[:, : 7 * 256], atol=0.03)
 

@@ -3,6 +3,7 @@ import pytest
 
 import rtbci
 from rtbci.core.errors import DataError
+from rtbci.features.effective import EffectiveInformation
 from tests.support import noise
 
 
@@ -30,3 +31,16 @@ def test_equals_the_formula_on_whole_arrays():
 def test_fewer_than_three_windows_are_refused():
     with pytest.raises(DataError, match="needs 256 samples"):
         rtbci.effective_features(noise(4, 255), 256)
+
+
+def test_a_difference_in_the_last_bit_moves_no_weight():
+    def result(change):
+        information = EffectiveInformation()
+        for window in range(5):
+            features = np.full((2, 27), 0.7)
+            features[0] += change * (window % 2)
+            information.add(features)
+        return information.by_channel()
+
+    np.testing.assert_allclose(result(np.spacing(0.7)), result(0), atol=1e-12)
+    assert not np.allclose(result(1e-9), result(0))

@@ -10,7 +10,7 @@ from scipy.io import savemat
 import rtbci
 from rtbci.core.errors import DataError
 from rtbci.formats.events import trigger_events
-from rtbci.formats.registry import export
+from rtbci.formats.writers import export
 from tests.formats.files import codes, events, write_cnt, write_gdf, write_xdf, xdf_stream
 from tests.support import noise, recording_of, signal_of
 
@@ -142,7 +142,7 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(ending):
         "set": lambda: export_set(str(path), SIGNAL * 1e-6, 100, NAMES),
         "xdf": lambda: write_xdf(path, stream),
         "csv": lambda: np.savetxt(path, SIGNAL.T, "%g", ",", header="fs=99\n" + ",".join(NAMES)),
-    }.get(ending, lambda: export(recording, ending, path))()
+    }.get(ending, lambda: export([recording], ending, path))()
     whole, random, refusals = path.read_bytes(), np.random.default_rng(0), []
     assert rtbci.read(path).n_samples == 400
     for turn in range(24):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import rtbci
-from rtbci.formats.registry import export
+from rtbci.formats.writers import export
 from tests.support import noise, recording_of
 
 
@@ -36,8 +36,8 @@ class Mirror(BaseHTTPRequestHandler):
 def mirror(monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
     recording = recording_of(noise(2, 200), trials=[("yes", 0, 100), ("no", 100, 200)])
-    export(recording, "feis", Path("f"))
-    export(recording, "karaone", Path("k/p/spoclab/MM05"))
+    export([recording], "feis", Path("f"))
+    export([recording], "karaone", Path("k/p/spoclab/MM05"))
     files = {
         "/01/thinking.zip": shutil.make_archive("f", "zip", "f", "thinking.csv"),
         "/MM05.tar.bz2": shutil.make_archive("k", "bztar", "k"),
@@ -45,7 +45,7 @@ def mirror(monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Mirror) as server:
         server.files = {name: Path(path).read_bytes() for name, path in files.items()}
         server.asked, server.cuts, server.resumes, server.tag = [], [], True, '"one"'
-        server.flags = ("--from", f"http://127.0.0.1:{server.server_port}/", "--out", "got")
+        server.flags = ("--mirror", f"http://127.0.0.1:{server.server_port}/", "--out", "got")
         thread = threading.Thread(target=server.serve_forever, args=(0.01,))
         thread.start()
         yield server

@@ -15,9 +15,10 @@ import pytest
 import rtbci
 from rtbci.core.errors import DataError
 from rtbci.dsp.timeline import Gap
+from rtbci.formats.datasets import read_all
 from rtbci.formats.recording import Design
-from rtbci.formats.registry import export, export_all, read_all
 from rtbci.formats.resampling import resampled
+from rtbci.formats.writers import export
 from tests.formats.files import codes, events, write_cnt, write_table
 from tests.support import noise, recording_of, signal_of
 
@@ -33,7 +34,7 @@ def odd_recording(**more):
 @pytest.mark.parametrize("layout", OUTS)
 def test_odd_labels_stay_text(layout, tmp_path):
     recording = odd_recording(design=Design(subject="../CON"))
-    export(recording, layout, Path(OUTS[layout]))
+    export([recording], layout, Path(OUTS[layout]))
     assert [trial.label for trial in rtbci.read(OUTS[layout]).trials] == ODD
     assert [path.name for path in tmp_path.iterdir()] == [OUTS[layout]]
 
@@ -43,7 +44,7 @@ def test_signal_trials_gaps_and_flags_come_back(layout):
     recording = odd_recording(gaps=[Gap(128, 2.0)])
     recording.trials[3].flag = "stall"
     recording.info = replace(recording.info, simulated=True)
-    export(recording, layout, Path(OUTS[layout]))
+    export([recording], layout, Path(OUTS[layout]))
     again = rtbci.read(OUTS[layout])
     np.testing.assert_allclose(signal_of(again), signal_of(recording), atol=2e-3)
     assert (again.trials, again.breaks, again.info.simulated) == (recording.trials, [128], True)
@@ -68,7 +69,7 @@ def test_bids_passes_the_validator_and_mne_bids_reads_it(data):
     simulated = odd_recording(design=known, gaps=[Gap(128, 2.0)])
     simulated.info = replace(simulated.info, simulated=True)
     real = [data / "areeg-words/p01/نعم.csv", data / "formats/bdf"]
-    notices = export_all([simulated, simulated, *map(rtbci.read, real)], "bids", Path("out"))
+    notices = export([simulated, simulated, *map(rtbci.read, real)], "bids", Path("out"))
     assert [notice.code for notice in notices] == ["subjects-renamed", "no-mains", "no-reference"]
     validator = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
     command, offline = [validator, "out", "--format", "json"], {"DENO_NO_UPDATE_CHECK": "1"}
@@ -79,7 +80,7 @@ def test_bids_passes_the_validator_and_mne_bids_reads_it(data):
     place = mne_bids.BIDSPath(subject="P01", task="yesno", run=2, datatype="eeg", root="out")
     raw = mne_bids.read_raw_bids(place, verbose="error")
     assert (raw.info["line_freq"], raw.annotations.description[0]) == (50, "imagined:=1+1")
-    assert read_all("out/sub-P01")[1].design == replace(known, subject="P01", paradigm="yesno")
+    assert read_all(["out/sub-P01"])[1].design == replace(known, subject="P01", paradigm="yesno")
 
 
 def test_flags_give_bids_what_the_file_lacks(data, cli):
@@ -91,15 +92,15 @@ def test_flags_give_bids_what_the_file_lacks(data, cli):
 
 def test_the_side_files_of_a_bids_dataset_overrule_its_signal_file():
     stem = "b/sub-7/ses-1/eeg/sub-7_ses-1_task-x"
-    export(odd_recording(), "edf", Path(f"{stem}_eeg.edf"))
-    export(odd_recording(), "edf", Path("b/derivatives/sub-7_task-x_eeg.edf"))
+    export([odd_recording()], "edf", Path(f"{stem}_eeg.edf"))
+    export([odd_recording()], "edf", Path("b/derivatives/sub-7_task-x_eeg.edf"))
     Path("b/dataset_description.json").write_text("{}")
     Path("b/task-x_eeg.json").write_text('{"PowerLineFrequency": 60}')
     rows = [[0.5, "n/a", "n/a", 4], [1, 1, "go", 5]]
     write_table(f"{stem}_events.tsv", ["onset", "duration", "trial_type", "value"], rows, (), "\t")
     rows = [["AF3", "VEOG", "good"], ["F7", "EEG", "bad"]]
     write_table(f"{stem}_channels.tsv", ["name", "type", "status"], rows, (), "\t")
-    (recording,) = read_all("b")
+    (recording,) = read_all(["b"])
     assert (recording.design.subject, recording.design.mains) == ("7", 60)
     assert (recording.ch_names, codes(recording)) == (["F7", "F3"], ["bad-channels"])
     assert events(recording) == [(128, "4"), (256, "go")]
@@ -107,7 +108,7 @@ def test_the_side_files_of_a_bids_dataset_overrule_its_signal_file():
 
 @pytest.mark.parametrize(("sfreq", "n", "padding"), [(1000, 1237, 0), (256, 900, 0), (256, 901, 3)])
 def test_edf_padding_is_avoided_or_said(sfreq, n, padding):
-    notices = export(recording_of(noise(2, n), sfreq), "edf", Path("o.edf"))
+    notices = export([recording_of(noise(2, n), sfreq)], "edf", Path("o.edf"))
     raw = mne.io.read_raw_edf("o.edf", verbose="error")
     assert (raw.info["sfreq"], raw.n_times) == (sfreq, n + padding)
     assert [notice.code for notice in notices] == ["padded"] * bool(padding)
@@ -117,16 +118,16 @@ def test_edf_padding_is_avoided_or_said(sfreq, n, padding):
 
 def test_edf_says_what_it_cannot_hold(data):
     recording = rtbci.read(data / "areeg-words/p01/نعم.csv")
-    notices = {n.code: n.message for n in export(recording, "edf", Path("o.edf"))}
+    notices = {n.code: n.message for n in export([recording], "edf", Path("o.edf"))}
     assert "Timestamp" in notices["channels-left-out"]
     assert "MarkerValueInt" in notices["missing-values"]
     again = rtbci.read("o.edf")
     assert again.ch_names == recording.ch_names
     np.testing.assert_allclose(signal_of(again)[0], signal_of(recording)[2], atol=1e-6)
     with pytest.raises(DataError, match="missing or huge values of AF3"):
-        export(recording_of(np.array([[1, np.nan, 2, 3]])), "edf", Path("n.edf"))
-    with pytest.raises(DataError, match="--sfreq 500"):
-        export(recording_of(noise(1, 999), 499.837), "edf", Path("n.edf"))
+        export([recording_of(np.array([[1, np.nan, 2, 3]]))], "edf", Path("n.edf"))
+    with pytest.raises(DataError, match="--resample 500"):
+        export([recording_of(noise(1, 999), 499.837)], "edf", Path("n.edf"))
 
 
 @pytest.mark.parametrize(("old", "new"), [(1000, 256), (128, 256), (160, 250), (499.83, 256)])
@@ -162,7 +163,7 @@ def test_resampling_folds_nothing_down():
 
 def test_any_cap_suits_a_script_for_256_hz(data, cli):
     source = data / "motor-imagery/S001R06.edf"
-    assert cli("export", source, "--to", "edf", "--sfreq", 256, "--out", "o.edf").status == 0
+    assert cli("export", source, "--to", "edf", "--resample", 256, "--out", "o.edf").status == 0
     before, after = rtbci.read(source), rtbci.read("o.edf")
     assert (after.sfreq, after.n_samples) == (256, 32000)
     assert events(after) == [(round(sample * 1.6), text) for sample, text in events(before)]

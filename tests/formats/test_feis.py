@@ -8,7 +8,7 @@ import pytest
 import rtbci
 from rtbci.core.channels import EPOC_FEIS_ORDER
 from rtbci.dsp.timeline import Gap
-from rtbci.formats.registry import export
+from rtbci.formats.writers import export
 from tests.support import noise, record, recording_of, signal_of
 
 STAGES = {"stimuli": 5, "articulators": 10, "thinking": 11, "speaking": 16, "resting": 21}
@@ -51,7 +51,7 @@ def test_we_read_our_own_folder(session):
 def test_a_trial_with_a_gap_is_left_out_whole():
     trials = [("a", 0, 256), ('=b,"', 256, 512), ("c", 512, 768)]
     recording = recording_of(noise(3, 800), trials=trials, gaps=[Gap(600, 0.5)])
-    (notice,) = export(recording, "feis", Path("out"))
+    (notice,) = export([recording], "feis", Path("out"))
     assert "2 (gap)" in notice.message
     assert [trial.label for trial in rtbci.read("out").trials] == ["a", '=b,"']
 
@@ -67,7 +67,7 @@ def test_real_folders(data, folder):
 
 
 def test_a_real_folder_is_written_back_as_it_was(data):
-    export(rtbci.read(data / "feis/12"), "feis", Path("out"))
+    export([rtbci.read(data / "feis/12")], "feis", Path("out"))
     assert pd.read_csv("out/articulators.csv").equals(
         pd.read_csv(data / "feis/12/articulators.zip")
     )

@@ -12,7 +12,7 @@ from scipy.io import loadmat, savemat
 import rtbci
 from rtbci.core.channels import KARAONE_CAP
 from rtbci.core.errors import DataError
-from rtbci.formats.registry import export
+from rtbci.formats.writers import export
 from tests.support import record, signal_of
 
 
@@ -53,7 +53,7 @@ def test_we_read_our_own_folder(session):
 
 
 def test_missing_audio_and_phases_are_said(calibration):
-    notices = export(rtbci.read(calibration), "karaone", Path("out"), placeholder_audio=True)
+    notices = export([rtbci.read(calibration)], "karaone", Path("out"), placeholder_audio=True)
     assert [notice.code for notice in notices] == ["missing-phase", "no-audio"]
     with wave.open("out/kinect_data/23.wav") as file:
         assert not any(file.readframes(file.getnframes()))
@@ -111,7 +111,7 @@ def test_labels_and_epochs_must_agree(data):
 def test_a_signal_too_large_for_matlab_5_goes_in_an_fdt(calibration, monkeypatch):
     monkeypatch.setattr("rtbci.formats.eeglab_writer._LARGEST_MATLAB_5", 1000)
     recording = rtbci.read(calibration)
-    export(recording, "karaone", Path("out"))
+    export([recording], "karaone", Path("out"))
     raw = mne.io.read_raw_eeglab(next(Path("out").glob("*.set")), verbose="error")
     np.testing.assert_allclose(raw.get_data(units="uV"), signal_of(recording))
     np.testing.assert_array_equal(signal_of(rtbci.read("out")), signal_of(recording))

@@ -22,6 +22,7 @@ def display(tmp_path):
     require_program("Xvfb")
     require_program("xwininfo")
     command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1366x768x24"]
+    command.append("-noreset")  # Else it restarts, and refuses clients, whenever its last leaves.
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         number = int(server.stdout.readline())
         yield environment(DISPLAY=f":{number}", XDG_CONFIG_HOME=str(tmp_path))

@@ -100,7 +100,10 @@ def test_the_keys_are_obeyed_and_stored(open_window, qtbot, until, finish):
         until(window.isActiveWindow)
         qtbot.keyClick(window, *key)
 
+    verdicts = []
+    window.bench.happened.connect(lambda _: verdicts.append(window.signal.verdict.text()))
     until(lambda: "Break" in live.phase.text())
+    assert "No signal is coming." not in verdicts
     press(Qt.Key_Space)
     in_trial(2)
     press(Qt.Key_X)

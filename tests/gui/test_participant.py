@@ -6,7 +6,7 @@ from PyQt5.QtGui import QFontDatabase
 from rtbci.core.markers import PHASES
 from rtbci.decoding.model import Decision
 from rtbci.gui.participant import ParticipantWindow
-from rtbci.paradigm.schema import load_paradigm
+from rtbci.paradigm.library import load_paradigm
 from rtbci.session.events import Cue
 from tests.support import lacking, write_paradigm
 

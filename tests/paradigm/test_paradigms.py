@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from rtbci.core.errors import DataError, UsageError
+from rtbci.paradigm.library import find_task, load_paradigm
 from rtbci.paradigm.schedule import block_size, prompt_order
-from rtbci.paradigm.schema import find_task, load_paradigm
 from rtbci.session.runner import Session
 from rtbci.sources.replay import Replay
 from tests.senders import stored

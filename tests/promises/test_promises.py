@@ -13,7 +13,7 @@ import typer
 import rtbci
 from rtbci.cli.main import app
 from rtbci.decoding.recipe import load_recipe
-from rtbci.paradigm.schema import load_paradigm
+from rtbci.paradigm.library import load_paradigm
 from tests.support import signal_of
 
 V1 = Path(__file__).with_name("v1")

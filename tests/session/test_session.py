@@ -1,5 +1,6 @@
 import json
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,12 @@ import pyxdf
 
 import rtbci
 from rtbci.decoding.parts.forest import Trees
+from rtbci.formats.writers import export
 from rtbci.session.events import Waiting
 from rtbci.session.runner import Session
 from rtbci.sources.registry import open_source
 from tests.senders import marker_outlet, outlet, send_once
-from tests.support import noise, plan, record, signal_of
+from tests.support import noise, plan, record, recording_of, signal_of
 
 
 def test_a_folder_holds_what_was_run(model):
@@ -118,3 +120,11 @@ def test_a_late_first_sample_ends_the_waiting():
         send_once(eeg, noise(14, 6 * 256).astype("f4"), speed=4)
         session.result()
     assert Waiting(None) in iter(session.feed.take, None)
+
+
+def test_a_senders_reason_for_setting_a_trial_aside_stays_text(cli):
+    recording = recording_of(noise(2, 1024), trials=[("a", 10, 300), ("b", 400, 700)])
+    recording.trials[0].flag = "=1+1"
+    export([recording], "fif", Path("r_raw.fif"))
+    cli("run", "follow", "--source", "replay:r_raw.fif", "--speed", 0, "--out", "s")
+    assert pd.read_csv("s/trials.csv")["reason"][0] == "'=1+1"

@@ -14,7 +14,7 @@ from scipy.signal import correlate
 from rtbci.core.errors import DataError
 from rtbci.core.stream import Chunk
 from rtbci.gui.voice_dialog import VoiceDialog
-from rtbci.paradigm.schema import load_paradigm, shipped_sounds
+from rtbci.paradigm.library import load_paradigm, shipped_sounds
 from rtbci.sound.clips import read_clip
 from rtbci.sound.voices import Voice
 from tests.support import noise, plan, require_program, write_paradigm
@@ -90,7 +90,7 @@ def test_the_dialog_saves_what_it_hears(qtbot, monkeypatch):
     )
     for device in ("Microphone", "Speaker"):
         monkeypatch.setattr(f"rtbci.sound.booth.{device}", lambda *_: hardware)
-    monkeypatch.setattr("rtbci.sound.voices.TAKE_SECONDS", 0)
+    monkeypatch.setattr("rtbci.sound.booth.TAKE_SECONDS", 0)
     dialog = VoiceDialog(plan(paradigm="feis"))
     qtbot.addWidget(dialog)
     dialog.record_button.click()

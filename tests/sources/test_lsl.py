@@ -7,7 +7,7 @@ import pytest
 import rtbci
 from rtbci.core.errors import StreamError, UsageError
 from rtbci.sources.base import SourceOptions
-from rtbci.sources.lsl_library import configuration, settings_for
+from rtbci.sources.lsl.library import configuration, settings_for
 from rtbci.sources.registry import open_source
 from tests.senders import outlet
 from tests.support import signal_of

@@ -7,7 +7,7 @@ import pytest
 
 import rtbci
 from rtbci.core.channels import EPOC_FEIS_ORDER, EPOC_VENDOR_ORDER
-from rtbci.sources.lsl_library import load_pylsl
+from rtbci.sources.lsl.library import load_pylsl
 from tests.senders import in_background, marker_outlet, outlet, send_once, stored
 from tests.support import noise, signal_of, write_paradigm
 

@@ -8,7 +8,7 @@ from pydantic import Field, StrictInt, model_validator
 from rtbci.core.stream import Array
 from rtbci.decoding.parts.base import Context, Count, Part, State
 from rtbci.dsp.windows import SlidingWindows
-from rtbci.features.effective import FEWEST_WINDOWS
+from rtbci.features.effective import FEWEST_WINDOWS, with_deltas
 from rtbci.features.names import WITH_DELTAS
 from rtbci.features.spectrum import MEL_FILTERS, mfcc, relative_spectrum
 from rtbci.features.window import Engine, compute_window
@@ -16,12 +16,6 @@ from rtbci.features.window import Engine, compute_window
 
 def _of_each(rows: list[str], names: list[str]) -> list[str]:
     return [f"{row}/{name}" for row in rows for name in names]
-
-
-def with_deltas(features: Array) -> Array:
-    """`(windows, ..., 27)` gives `(windows - 2, ..., 81)`."""
-    change = np.diff(features, axis=0)
-    return np.concatenate([features[2:], change[1:], np.diff(change, axis=0)], axis=-1)
 
 
 class WindowFeatures(Part):

@@ -13,8 +13,9 @@ from rtbci.features.kernel.regularity import Room, regularity
 from rtbci.features.kernel.sorting import sort
 from rtbci.features.kernel.spectrum import power_spectrum
 from rtbci.features.kernel.vector import WIDTH, Indices
+from rtbci.features.names import WINDOW_FEATURES
 
-_N_FEATURES = 27
+_N_FEATURES = len(WINDOW_FEATURES)
 
 
 @cached

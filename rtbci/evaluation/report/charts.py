@@ -1,0 +1,93 @@
+"""The report's pictures, as data addresses. Users' text is left to the page around them."""
+
+import base64
+import io
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from rtbci.core.channels import find_channel
+from rtbci.evaluation.report.details import Point
+
+_INK, _GREY, _MARK = "#1f5fa8", "#6b7280", "#b4321e"
+_SIZE = (4.6, 3.0)
+
+
+def permutations(null: Sequence[float], score: float, chance: float) -> str:
+    figure, axes = _axes("Balanced accuracy", "Permutations")
+    axes.hist(null, min(20, len(set(null))), color="#b9c4d2", label="permuted labels")
+    axes.locator_params(axis="y", integer=True)
+    axes.axvline(score, color=_MARK, linewidth=2, label="real labels")
+    axes.axvline(chance, color=_GREY, linestyle="--", label="chance")
+    return _address(figure)
+
+
+def curve(points: Sequence[Point], chance: float, along: str) -> str:
+    figure, axes = _axes(along, "Balanced accuracy")
+    at, scores = [point.at for point in points], np.array([point.score for point in points])
+    errors = abs(np.array([point.ci95 for point in points]).T - scores)
+    axes.errorbar(at, scores, errors, color=_INK, marker="o", capsize=3, label="95 % interval")
+    axes.axhline(chance, color=_GREY, linestyle="--", label="chance")
+    axes.set(xlim=(0, 1.05 * max(at)), ylim=(0, 1.02))
+    return _address(figure)
+
+
+def scalp(
+    values: dict[str, float], label: str, least_top: float, signed: bool = False
+) -> str | None:
+    """The colours reach at least to `least_top`, so that noise stays pale. None without places."""
+    names, places = _places()
+    known = {
+        at: value for name, value in values.items() if (at := find_channel(name, names)) is not None
+    }
+    if not known:
+        return None
+    figure = Figure((5.2, 4.3), layout="constrained")
+    axes, top = figure.subplots(), max(least_top, *map(abs, known.values()))
+    axes.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.2), aspect="equal")
+    axes.set_axis_off()
+    axes.add_patch(Circle((0, 0), 1, fill=False, color=_GREY))
+    axes.plot([-0.1, 0, 0.1], [1, 1.13, 1], color=_GREY, linewidth=1)
+    x, y = np.array([places[at] for at in known]).T
+    few = len(known) <= 32
+    dots = axes.scatter(x, y, 520 if few else 250, [*known.values()], edgecolors=_GREY, zorder=2)
+    dots.set(cmap="RdBu_r" if signed else "Blues", clim=(-top * signed, top), linewidth=0.5)
+    for at, value in known.items():
+        ink = "white" if abs(value) > 0.6 * top else "black"
+        axes.text(*places[at], names[at], ha="center", va="center", size=8 if few else 6, color=ink)
+    figure.colorbar(dots, label=label, shrink=0.7)
+    return _address(figure)
+
+
+@cache
+def _places() -> tuple[list[str], list[tuple[float, float]]]:
+    """The 10-05 sites seen from above, with the nose up."""
+    import mne
+
+    spherical = "spherical_1005" in mne.channels.get_builtin_montages()
+    montage = mne.channels.make_standard_montage("spherical_1005" if spherical else "standard_1005")
+    sites = montage.get_positions()["ch_pos"]
+    x, y, z = np.array(list(sites.values())).T
+    radius = np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    angle = np.arctan2(y, x)
+    return list(sites), list(zip(radius * np.cos(angle), radius * np.sin(angle), strict=True))
+
+
+def _axes(along: str, up: str) -> tuple[Figure, Axes]:
+    figure = Figure(_SIZE, layout="constrained")
+    axes = figure.subplots()
+    axes.set(xlabel=along, ylabel=up)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def _address(figure: Figure) -> str:
+    if figure.axes[0].get_legend_handles_labels()[0]:
+        figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    file = io.BytesIO()
+    figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode('ascii')}"

@@ -1,0 +1,126 @@
+"""The closer look that a report takes at one result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from rtbci.core.markers import Span
+from rtbci.decoding.parts.base import Targets
+from rtbci.decoding.recipe import Recipe, load_recipe
+from rtbci.evaluation.controls import Rerun
+from rtbci.evaluation.cross_validation import CrossValidation
+from rtbci.evaluation.metrics import interval
+from rtbci.evaluation.report.ranking import Ranking, rank
+from rtbci.evaluation.report.speech_correlation import SpeechCorrelation, speech_correlation
+from rtbci.evaluation.results import Result
+from rtbci.training.search import Fold, balanced_accuracy
+
+_SHARES = (0.2, 0.4, 0.6, 0.8)
+_MUSCLE_BAND = (30.0, 100.0)
+_HEARING_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Point:
+    at: float
+    score: float
+    ci95: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Details:
+    """What the data do not allow is None, or left out of its list."""
+
+    by_seconds: list[Point]
+    by_trials: list[Point]
+    without_first_second: Point | None
+    muscle_band: Point | None
+    muscle_recipe: str
+    ranking: Ranking
+    speech: SpeechCorrelation | None
+    recipes: list[Recipe]
+    epoch: str
+
+
+def look_closer(rerun: Rerun, result: Result) -> Details:
+    validation, data = rerun.validation, rerun.validation.data
+    seconds, y = min(each.intake.seconds for each in data.candidates), data.y
+    muscle = _muscle_recipes([each.recipe for each in data.candidates])
+    steps: list[Callable[[], Point | None]] = [
+        *(partial(_first_seconds, rerun, share * seconds) for share in _SHARES),
+        *(partial(_fewer_trials, validation, share) for share in _SHARES),
+        partial(_without_first_second, rerun, seconds),
+        lambda: _point(0, rerun.on(recipes=muscle)),
+    ]
+    points = []
+    for step in steps:
+        points.append(step())
+        rerun.progress("Report", len(points), len(steps))
+    *curves, late, above = points
+    whole = Point(seconds, result.figures.balanced_accuracy, result.figures.ci95)
+    return Details(
+        [*filter(None, curves[: len(_SHARES)]), whole],
+        [*filter(None, curves[len(_SHARES) :]), replace(whole, at=_training_size(validation))],
+        late,
+        above,
+        muscle[0].name if len(muscle) == 1 else data.recipe.name,
+        rank(data, y),
+        speech_correlation(rerun),
+        [each.recipe for each in data.candidates],
+        f"{seconds:g} s of the {data.examples.phase} phase, {len(data.intake.ch_names)} channels",
+    )
+
+
+def _point(at: float, validation: CrossValidation | None) -> Point | None:
+    if validation is None:
+        return None
+    predictions = validation.real()
+    score = balanced_accuracy(predictions.y, predictions.predicted)
+    return Point(at, score, interval(predictions.y_once, score))
+
+
+def _first_seconds(rerun: Rerun, seconds: float) -> Point | None:
+    return _point(seconds, rerun.on(seconds=seconds))
+
+
+def _without_first_second(rerun: Rerun, seconds: float) -> Point | None:
+    if seconds <= _HEARING_SECONDS:
+        return None
+    examples, items = rerun.validation.data.examples, []
+    for item in examples.items:
+        start = item.span.start + round(
+            _HEARING_SECONDS * examples.recordings[item.recording].sfreq
+        )
+        items.append(replace(item, span=Span(start, max(start, item.span.stop))))
+    return _point(0, rerun.on(items, seconds=seconds - _HEARING_SECONDS))
+
+
+def _muscle_recipes(recipes: Sequence[Recipe]) -> list[Recipe]:
+    """A recipe whose features cannot see that band would clear it unseen."""
+    seeing = [each for each in recipes if not each.wavelet and each.features.kind != "spectrum"]
+    return [
+        each.with_filter(bands=(_MUSCLE_BAND,), notch=True)
+        for each in seeing or [load_recipe("riemann")]
+    ]
+
+
+def _fewer_trials(validation: CrossValidation, share: float) -> Point | None:
+    fewer = replace(validation, narrow=partial(_spread_share, validation.data.y, share))
+    size = _training_size(fewer)
+    return _point(size, fewer) if size < _training_size(validation) else None
+
+
+def _spread_share(y: Targets, share: float, fold: Fold) -> Fold:
+    """That share of each class, evenly spread over the training trials."""
+    kept = []
+    for each in np.unique(y[fold.train]):
+        rows = fold.train[y[fold.train] == each]
+        count = min(len(rows), max(2, round(share * len(rows))))
+        kept.append(rows[np.linspace(0, len(rows) - 1, count).round().astype(int)])
+    return Fold(np.sort(np.concatenate(kept)), fold.test)
+
+
+def _training_size(validation: CrossValidation) -> float:
+    return float(np.mean([len(fold.train) for fold in validation.folds(validation.data.y)]))

@@ -1,0 +1,48 @@
+"""All that someone needs to repeat an evaluation."""
+
+import csv
+import hashlib
+import io
+import os
+import shlex
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+
+from rtbci.evaluation.study import Study
+from rtbci.formats.recording import Recording
+
+
+def command_for(study: Study, paths: Sequence[Path]) -> str:
+    choice = study.choice
+    flags = {
+        "--recipe": _listed(study.recipes),
+        "--phase": choice.phase,
+        "--task": _listed(study.tasks) or choice.task,
+        "--labels": _listed(choice.labels),
+        "--channels": _listed(choice.channels),
+        "--duration": choice.duration,
+        "--split": study.split,
+        "--permutations": str(study.n_permutations),
+        "--seed": str(study.seed),
+    }
+    words = ["rtbci", "evaluate", *([str(path) for path in paths] or ["PATH..."])]
+    words += [word for flag, value in flags.items() if value for word in (flag, str(value))]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _listed(names: Sequence[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(names)
+    return line.getvalue()
+
+
+def checksum(recording: Recording) -> str:
+    """Of the samples and the trials as they were read, whatever files held them."""
+    digest = hashlib.sha256()
+    for _, block in recording.blocks():
+        digest.update(block.T.astype("<f8").tobytes())
+    for trial in recording.trials:
+        spans = [(phase, int(span.start), int(span.stop)) for phase, span in trial.phases.items()]
+        digest.update(repr((str(trial.label), spans)).encode())
+    return digest.hexdigest()[:16]

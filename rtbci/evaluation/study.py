@@ -1,0 +1,37 @@
+"""What an evaluation is asked to compare, and how."""
+
+from dataclasses import dataclass, field, replace
+
+from rtbci.evaluation.controls import FEWEST_PERMUTATIONS
+from rtbci.training.examples import Choice
+
+FOR_EACH_COMPARISON = 40  # Permutations, so that a corrected p can reach half the level.
+
+
+@dataclass(frozen=True)
+class Study:
+    """Every recipe is tried on every task. Without `tasks`, the task is that of `choice`.
+
+    `permutations` of None chooses a number, and stops early once chance is settled.
+    """
+
+    recipes: tuple[str, ...] = ("effective",)
+    tasks: tuple[str, ...] = ()
+    choice: Choice = field(default_factory=Choice)
+    split: str = "blocks"
+    permutations: int | None = None
+    seed: int = 0
+    cache: bool = True
+
+    @property
+    def choices(self) -> list[Choice]:
+        return [replace(self.choice, task=task) for task in self.tasks] or [self.choice]
+
+    @property
+    def n_comparisons(self) -> int:
+        return len(self.recipes) * len(self.choices)
+
+    @property
+    def n_permutations(self) -> int:
+        needed = FOR_EACH_COMPARISON * self.n_comparisons
+        return max(FEWEST_PERMUTATIONS, needed) if self.permutations is None else self.permutations

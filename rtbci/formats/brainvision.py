@@ -1,0 +1,12 @@
+"""BrainVision, opened by its .vhdr."""
+
+from pathlib import Path
+
+from rtbci.formats.events import with_triggers
+from rtbci.formats.mne_raw import annotations_of, open_raw, signal_of
+from rtbci.formats.recording import Recording
+
+
+def read(path: Path) -> Recording:
+    raw = open_raw("brainvision", path)
+    return with_triggers(signal_of(raw, path), annotations_of(raw))

@@ -1,0 +1,88 @@
+"""From a file that MNE opens to a recording."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtbci.core.errors import DataError
+from rtbci.core.limits import MOST_CHANNELS, require_at_most, require_rate
+from rtbci.core.markers import Event
+from rtbci.core.stream import Array, StreamInfo, microvolts_in
+from rtbci.formats.events import timed
+from rtbci.formats.recording import SIMULATED, Recording
+from rtbci.formats.tables.emotiv import emotiv_types
+
+
+def open_raw(reader: str, path: Path, **options: Any) -> Any:
+    """Call `mne.io.read_raw_<reader>`, and give its many kinds of failure as our own."""
+    import mne
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            raw = getattr(mne.io, f"read_raw_{reader}")(path, verbose="error", **options)
+    except Exception as error:
+        raise _unreadable(path, f" as {reader.upper()}", error) from error
+    require_at_most(len(raw.ch_names), MOST_CHANNELS, "channels", path)
+    require_rate(raw.info["sfreq"], path)
+    return raw
+
+
+def signal_of(raw: Any, path: Path, scales: Sequence[float] | None = None) -> Recording:
+    """The signal without events. `scales` take MNE's values to ours, where volts do not."""
+    info = StreamInfo.describe(
+        path.name,
+        raw.info["sfreq"],
+        raw.ch_names,
+        types=emotiv_types(raw.ch_names, raw.get_channel_types()),
+        simulated=raw.info["description"] == SIMULATED,
+    )
+    n_samples, load, date = int(raw.n_times), _loader(raw, path, scales), raw.info["meas_date"]
+    if n_samples > 0:
+        load(n_samples - 1, n_samples)
+    return Recording(info, n_samples, load, [], began=date.timestamp() if date else None)
+
+
+def annotations_of(raw: Any) -> list[Event]:
+    marks = raw.annotations
+    timing = zip(marks.onset - raw.first_time, marks.duration, marks.description, strict=True)
+    return [timed(raw.info["sfreq"], onset, seconds, str(text)) for onset, seconds, text in timing]
+
+
+def _loader(raw: Any, path: Path, scales: Sequence[float] | None) -> Callable[[int, int], Array]:
+    from mne.io.constants import FIFF
+
+    stim = FIFF.FIFFV_STIM_CH
+    in_volts = [ch["unit"] == FIFF.FIFF_UNIT_V and ch["kind"] != stim for ch in raw.info["chs"]]
+    factors = (np.where(in_volts, 1e6, 1.0) if scales is None else np.array(scales))[:, None]
+
+    def load(start: int, stop: int) -> Array:
+        if start >= stop:
+            return np.empty((len(factors), 0))
+        try:
+            with np.errstate(all="ignore"):
+                block: Array = raw.get_data(start=start, stop=stop, verbose="error") * factors
+        except Exception as error:
+            raise _unreadable(path, f" from sample {start} on", error) from error
+        return block
+
+    return load
+
+
+def _unreadable(path: Path, how: str, error: Exception) -> DataError:
+    cause = str(error).strip().rstrip(".")[:300] or type(error).__name__
+    return DataError(
+        f'Cannot read "{path}"{how}: {cause}. '
+        "Check that it is that kind of file, and that it and the files beside it are whole."
+    )
+
+
+def scales_of(raw: Any, units: list[str]) -> list[float]:
+    """MNE turns the units that it knows into volts, and leaves the rest as they are stored."""
+    factors, types = raw._raw_extras[0]["units"], raw.get_channel_types()
+    return [
+        1.0 if kind == "stim" else 1e6 if factor != 1 else microvolts_in(unit) or 1.0
+        for factor, kind, unit in zip(factors, types, units, strict=True)
+    ]

@@ -1,0 +1,194 @@
+"""The top of a text table: its encoding, its delimiter, its title lines and its header."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import IO
+
+from rtbci.core.encodings import code_page, read_text, wide_encoding
+from rtbci.core.errors import DataError, Notice
+from rtbci.core.limits import LONGEST_LINE, MOST_CHANNELS, require_at_most
+from rtbci.core.text import from_cell
+from rtbci.formats.tables.cells import is_missing, is_number
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+_DELIMITERS = "\t;|, "
+_HEAD_LINES = 200
+_ROWS_JUDGED = 5
+_UNIT = re.compile(r"[\[(]?(?:[nuµμm]?[vs]|sec|(?:micro|milli)?(?:volt|second)s?|-|)[\])]?", re.I)
+
+
+class NoTableError(DataError):
+    """Text that holds no rows of numbers, such as a README."""
+
+
+@dataclass
+class Head:
+    """`above` are the lines before the rows, of which `skip` counts the blank ones too.
+
+    `header` is empty where the columns have no names, and `rows` are the first few.
+    """
+
+    name: str
+    opener: Opener
+    encoding: str
+    notices: list[Notice]
+    delimiter: str = ","
+    skip: int = 0
+    above: list[str] = field(default_factory=list)
+    header: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    rows: list[list[str]] = field(default_factory=list)
+
+    @property
+    def width(self) -> int:
+        return len(self.header) or max(map(len, self.rows))
+
+    def cells(self, column: int) -> list[str]:
+        """The first few cells of a column that hold something."""
+        cells = (row[column] for row in self.rows if column < len(row))
+        return [cell for cell in cells if not is_missing(cell)]
+
+    def is_text(self, column: int) -> bool:
+        cells = self.cells(column)
+        return bool(cells) and not any(map(is_number, cells))
+
+    def find(self, pattern: str) -> int | None:
+        """The first column whose whole name matches, in any letter case."""
+        found = (at for at, name in enumerate(self.header) if re.fullmatch(pattern, name, re.I))
+        return next(found, None)
+
+    def stated(self, pattern: str) -> str | None:
+        """The pattern's group, from the lines above the rows."""
+        found = re.search(pattern, "\n".join(self.above), re.I)
+        return found[1] if found else None
+
+    @contextmanager
+    def lines(self) -> Iterator[Iterator[str]]:
+        with self.opener() as file, io.TextIOWrapper(file, self.encoding) as text:
+            yield _bounded_lines(text, self.name)
+
+
+def read_head(path: Path, opener: Opener | None = None) -> Head:
+    """`opener` gives the bytes, where the table lies inside the archive `path`."""
+    opener = opener or (lambda: path.open("rb"))
+    head = Head(str(path), opener, *_encoding(opener, str(path)))
+    with head.lines() as lines:
+        filled = ((n, x) for n, x in enumerate(lines, 1) if re.search(r'[^\s,;|"\x1a]', x))
+        numbered = list(islice(filled, _HEAD_LINES))
+    last = [line for _, line in numbered[-_ROWS_JUDGED:]]
+    head.delimiter = max(_DELIMITERS, key=lambda d: sum(_numbers(_split(x, d)) for x in last))
+    rows = [_split(line, head.delimiter) for _, line in numbered]
+    require_at_most(max(map(len, rows), default=0), MOST_CHANNELS, "columns", path)
+    typical = max(rows[-_ROWS_JUDGED:][::-1], key=_numbers, default=[])
+    share = _numbers(typical) / max(1, sum(not is_missing(cell) for cell in typical))
+    if share < (0.6 if head.delimiter == " " else 0.25):  # A sentence may hold a number.
+        raise NoTableError(f'"{path}" has no rows of numbers. Give a table with a row a sample.')
+    first = next(at for at, row in enumerate(rows) if _is_like(row, typical) or _is_spoilt(row))
+    first = _take_header(head, rows[:first], _numbers(typical))
+    head.above, head.rows = [line for _, line in numbered[:first]], rows[first:]
+    head.skip = numbered[first - 1][0] if first else 0
+    return head
+
+
+def read_records(path: Path, key: str, notices: list[Notice]) -> list[tuple[int, dict[str, str]]]:
+    """A small table with the column `key`: each row's line, and its cells by lower-case name."""
+    lines = read_text(path, notices).split("\n")
+    for skip, line in enumerate(lines[:_HEAD_LINES], 1):
+        for delimiter in _DELIMITERS[:-1]:
+            names = [name.lower() for name in _split(line, delimiter)]
+            if key in names:
+                rows = csv.reader((f"{x}\n" for x in lines[skip:]), delimiter=delimiter)
+                return [
+                    (skip + rows.line_num, dict(zip(names, map(str.strip, row), strict=False)))
+                    for row in rows
+                    if any(map(str.strip, row))
+                ]
+    raise DataError(f'"{path}" has no column "{key}". Restore its header.')
+
+
+def _take_header(head: Head, rows: list[list[str]], n_numeric: int) -> int:
+    """Find the header among the rows above the numbers, and return where the samples start."""
+    has_units = len(rows) > 1 and all(map(_UNIT.fullmatch, rows[-1]))
+    named = [
+        (sum(bool(cell) and not is_number(cell) for cell in row), at)
+        for at, row in enumerate(rows[: len(rows) - has_units])
+        if len(row) >= n_numeric and sum(map(bool, row)) >= n_numeric - 1
+    ]
+    if not named:
+        return len(rows)
+    # Taking the wordiest keeps a first sample with a typing error from passing for the header.
+    _, at = max(named) if _numbers(rows[named[-1][1]]) else named[-1]
+    head.header = [from_cell(cell) for cell in rows[at]]
+    head.header[0] = head.header[0].lstrip("#% ")
+    if has_units and at == len(rows) - 2:
+        head.units = [cell.strip("[]()") for cell in rows[-1]]
+        return len(rows)
+    return at + 1
+
+
+def _is_like(row: list[str], typical: list[str]) -> bool:
+    cells = [cell for cell, other in zip(row, typical, strict=False) if is_number(other)]
+    is_numeric = all(is_number(cell) or is_missing(cell) for cell in cells)
+    return is_numeric and 2 * _numbers(cells) >= _numbers(typical)
+
+
+def _is_spoilt(row: list[str]) -> bool:
+    """A row of samples with a typing error. No header or title is mostly decimal fractions."""
+    fractions = sum(is_number(cell) and not cell.isdigit() for cell in row)
+    return fractions >= max(2, len(row) / 2 + 0.5)
+
+
+def _numbers(row: list[str]) -> int:
+    return sum(map(is_number, row))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line.strip(" \n")], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _encoding(opener: Opener, name: str) -> tuple[str, list[Notice]]:
+    with opener() as file:
+        block = file.read(LONGEST_LINE)
+        if wide := wide_encoding(block):
+            return wide, []
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while block:
+                decoder.decode(block)
+                block = file.read(LONGEST_LINE)
+            return "utf-8", []
+        except UnicodeDecodeError:
+            pass
+    with opener() as file, io.TextIOWrapper(file, "latin-1") as text:
+        return code_page((line.encode("latin-1") for line in _bounded_lines(text, name)), name)
+
+
+def _bounded_lines(text: IO[str], name: str) -> Iterator[str]:
+    number = 0
+    try:
+        for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE + 1), ""), 1):
+            if len(line) > LONGEST_LINE:
+                raise DataError(
+                    f'Line {number} of "{name}" is longer than {LONGEST_LINE:,} characters. '
+                    "Give a text table with a row a sample."
+                )
+            yield line.lstrip("\ufeff")
+    except UnicodeError as error:
+        raise DataError(
+            f'"{name}" is not valid text after line {number}. Save it again as UTF-8.'
+        ) from error

@@ -1,0 +1,156 @@
+"""The rows of a text table. Every CSV dialect is read here, a block at a time."""
+
+import csv
+from array import array
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain, islice
+
+import numpy as np
+
+from rtbci.core.errors import DataError, Notice, listing
+from rtbci.core.stream import Array
+from rtbci.core.text import from_cell
+from rtbci.formats.spool import Spool, row_loader
+from rtbci.formats.tables.cells import CellError, decimal_mark, to_numbers, to_seconds
+from rtbci.formats.tables.head import Head
+
+_CELLS_PER_BLOCK = 100_000
+_CELLS_JUDGED = 5000
+
+
+class Table:
+    """`load(start, stop)` gives those rows as `(columns, rows)`.
+
+    A cell of a column in `words` is stored as its number in `self.words[column]`, one of a column
+    in `clocks` as seconds, and one of a column in `ignored` as 0. A blank cell is NaN.
+    """
+
+    def __init__(
+        self,
+        head: Head,
+        words: Collection[int] = (),
+        clocks: Collection[int] = (),
+        ignored: Collection[int] = (),
+    ) -> None:
+        self.head, self.width = head, head.width
+        self.words: dict[int, dict[str, int]] = {column: {} for column in words}
+        self.notices = list(head.notices)
+        self._clocks, self._ignored = clocks, ignored
+        self._mark: str | None = None
+        self._lines = array("q")
+        self._first_blank: dict[int, int] = {}
+        # Some programs leave out the blank cells at a row's end.
+        full = [at for at in range(self.width) if len(head.cells(at)) > len(head.rows) / 2]
+        self._fewest = max((at + 1 for at in full if at not in words), default=1)
+        self._spool = Spool()
+        self.load = row_loader(self._spool.read, 0, np.dtype(np.float64), self.width)
+        self._read()
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def column(self, column: int) -> Array:
+        step = _CELLS_PER_BLOCK // self.width
+        starts = range(0, len(self), step)
+        return np.concatenate([self.load(at, at + step)[column].copy() for at in starts])
+
+    def filled_column(self, column: int) -> Array:
+        """A column that needs a number in every row."""
+        if column in self._first_blank:
+            raise self.error(self._first_blank[column], f"has no value in {self._name(column)}")
+        return self.column(column)
+
+    def blanks_in(self, columns: Sequence[int]) -> list[Notice]:
+        """The warning for values that the signal lacks."""
+        if not (blank := [column for column in columns if column in self._first_blank]):
+            return []
+        line = self._lines[min(self._first_blank[column] for column in blank)]
+        message = (
+            f'"{self.head.name}" lacks values in {listing(map(self._name, blank), 5)}, first on '
+            f"line {line}. They were read as NaN."
+        )
+        return [Notice("missing-values", message)]
+
+    def error(self, row: int, problem: str) -> DataError:
+        return self._error_on(self._lines[row], problem)
+
+    def _error_on(self, line: int, problem: str) -> DataError:
+        return DataError(f'Line {line} of "{self.head.name}" {problem}. Mend that line.')
+
+    def _name(self, column: int) -> str:
+        header = self.head.header
+        return f'column "{header[column]}"' if header and header[column] else f"column {column + 1}"
+
+    def _read(self) -> None:
+        with self.head.lines() as lines:
+            rows = self._rows(islice(lines, self.head.skip, None))
+            while block := list(islice(rows, _CELLS_PER_BLOCK // self.width)):
+                self._add(block)
+        if not self._lines:
+            raise DataError(f'"{self.head.name}" has no whole row. Check that the file is whole.')
+
+    def _rows(self, lines: Iterator[str]) -> Iterator[list[str]]:
+        """Rows of the table's width. Only the last may be cut short."""
+        delimiter, line, short = self.head.delimiter, self.head.skip, None
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        try:
+            for row in reader:
+                first, line = line + 1, self.head.skip + reader.line_num
+                if not "".join(row).strip().strip("\x1a") or row[0].startswith(("# ", "%")):
+                    continue
+                if short:
+                    raise self._error_on(*short)
+                if line > first and any(c.count(delimiter) >= self.width - 1 > 0 for c in row):
+                    raise self._error_on(first, "opens a quotation mark that it does not close")
+                if len(row) != self.width:
+                    problem = f"has {len(row)} cells, where the table has {self.width} columns"
+                    if "".join(row[self.width :]).strip():
+                        raise self._error_on(first, problem)
+                    if len(row) < self._fewest:
+                        short = first, problem
+                        continue
+                    row = row[: self.width] + [""] * (self.width - len(row))
+                self._lines.append(first)
+                yield row
+        except csv.Error as error:
+            raise self._error_on(line + 1, f"cannot be split into cells: {error}") from error
+        if short:
+            message = (
+                f'The last line of "{self.head.name}", {short[0]}, is cut short. It was skipped.'
+            )
+            self.notices.append(Notice("truncated", message))
+
+    def _add(self, rows: list[list[str]]) -> None:
+        first, columns = len(self) - len(rows), list(zip(*rows, strict=True))
+        others = {*self.words, *self._clocks, *self._ignored}
+        numeric = [at for at in range(self.width) if at not in others]
+        mark = self._decimal_mark([columns[at] for at in numeric])
+        block = np.zeros((self.width, len(rows)))
+        for at in numeric:
+            try:
+                block[at] = to_numbers(columns[at], mark)
+            except CellError as error:
+                raise self.error(first + error.row, f"in {self._name(at)} {error}") from error
+        for at in self._clocks:
+            block[at] = to_seconds(columns[at])
+        for at, words in self.words.items():
+            cells = dict.fromkeys(columns[at])
+            codes = {
+                c: words.setdefault(from_cell(c.strip().strip("\0")), len(words)) for c in cells
+            }
+            block[at] = [codes[cell] for cell in columns[at]]
+        blank = ~np.isfinite(block)
+        block[blank] = np.nan
+        for at in np.flatnonzero(blank.any(axis=1)).tolist():
+            self._first_blank.setdefault(at, first + int(blank[at].argmax()))
+        self._spool.append(block.T.tobytes())
+
+    def _decimal_mark(self, columns: list[tuple[str, ...]]) -> str | None:
+        """The file's own, once a cell has proved it. Until then, what the delimiter suggests."""
+        if self._mark is None:
+            marked = (c for c in chain(*zip(*columns, strict=True)) if "." in c or "," in c)
+            cells = list(islice(marked, _CELLS_JUDGED))
+            self._mark = decimal_mark(cells)
+            if self._mark is None and self.head.delimiter == ";" and "," in "".join(cells):
+                return ","
+        return self._mark

@@ -1,0 +1,87 @@
+"""Which module writes a layout, and how several participants share an export."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from rtbci.core.errors import DataError, Notice, UsageError, listing
+from rtbci.core.files import staged
+from rtbci.core.text import file_name
+from rtbci.formats import bids_writer, edf_writer, feis_writer, fif, karaone_writer
+from rtbci.formats.joining import by_subject, join_noted
+from rtbci.formats.recording import Recording
+
+Writer = Callable[[Recording, Path], list[Notice]]
+
+# Each writer, with the ending that it gives a participant's file, or None if it fills a folder.
+_WRITERS: dict[str, tuple[Writer, str | None]] = {
+    "karaone": (karaone_writer.write, None),
+    "feis": (feis_writer.write, None),
+    "fif": (fif.write, "_raw.fif"),
+    "edf": (edf_writer.write, ".edf"),
+}
+LAYOUTS = ("bids", *_WRITERS)
+
+
+def require_layout(layout: str) -> None:
+    if layout not in LAYOUTS:
+        raise UsageError(f'Cannot export to "{layout}". Choose one of: {listing(LAYOUTS)}.')
+
+
+def usual_name(stem: str, layout: str) -> str:
+    """For a layout that is one file, `stem` with its ending; else the layout's own name."""
+    ending = _WRITERS[layout][1] if layout in _WRITERS else None
+    return stem + ending if ending else layout
+
+
+def export(
+    recordings: Sequence[Recording], layout: str, out: Path, *, placeholder_audio: bool = False
+) -> list[Notice]:
+    """`out` appears only once it is complete.
+
+    Several participants get a folder each, unless `out` names one file.
+    """
+    require_layout(layout)
+    if empty := [recording.name for recording in recordings if not recording.n_samples]:
+        raise DataError(f'"{empty[0]}" has no samples to export. Give another recording.')
+    subjects = by_subject(recordings)
+    if layout == "bids":
+        labels, notices = _distinct(list(subjects), bids_writer.label)
+        with staged(out, folder=True) as draft:
+            runs = dict(zip(labels, subjects.values(), strict=True))
+            return notices + bids_writer.write(runs, draft)
+    write, ending = _WRITERS[layout]
+    if placeholder_audio and layout == "karaone":
+        write = partial(karaone_writer.write, placeholder_audio=True)
+    if len(subjects) == 1 or (ending and f".{layout}" in out.name.lower()):
+        with staged(out, folder=ending is None) as draft:
+            return _write_joined(write, recordings, draft)
+    names, notices = _distinct(list(subjects), file_name)
+    with staged(out, folder=True) as draft:
+        for name, own in zip(names, subjects.values(), strict=True):
+            (draft / name).mkdir()
+            place = draft / name / f"{name}{ending}" if ending else draft / name
+            notices += [
+                Notice(n.code, f"{name}: {n.message}") for n in _write_joined(write, own, place)
+            ]
+    return notices
+
+
+def _write_joined(write: Writer, parts: Sequence[Recording], out: Path) -> list[Notice]:
+    recording = join_noted(parts, listing(by_subject(parts), 3))
+    known = {warning for part in parts for warning in part.warnings}
+    return [new for new in recording.warnings if new not in known] + write(recording, out)
+
+
+def _distinct(subjects: list[str], legal: Callable[[str], str]) -> tuple[list[str], list[Notice]]:
+    """Legal names that differ even where letter case does not count."""
+    names: dict[str, str] = {}
+    for number, subject in enumerate(subjects, 1):
+        name = legal(subject) or f"{number:02}"
+        while name.lower() in names:
+            name += f"x{number}"
+        names[name.lower()] = name
+    pairs = zip(subjects, names.values(), strict=True)
+    changed = [f'"{old}" is {new}' for old, new in pairs if old != new]
+    message = f"Some participants got a name that the layout allows: {listing(changed)}."
+    return list(names.values()), [Notice("subjects-renamed", message)] * bool(changed)

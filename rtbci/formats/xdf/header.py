@@ -1,0 +1,44 @@
+"""What a stream's XML says, which is the same in XDF and over LSL."""
+
+from dataclasses import replace
+from xml.etree.ElementTree import Element
+
+from rtbci.core.stream import StreamInfo, microvolts_in
+from rtbci.formats.xdf.writer import CHANNEL_FORMATS
+
+_SAMPLE_TYPES = {stated: ours for ours, stated in CHANNEL_FORMATS.items()}
+
+
+def describe_stream(header: Element) -> StreamInfo:
+    """A stream of numbers."""
+    n_channels = int(header.findtext("channel_count", ""))
+    channels = header.findall("desc/channels/channel")[:n_channels]
+    channels += [Element("channel")] * (n_channels - len(channels))
+    info = StreamInfo.describe(
+        header.findtext("name", ""),
+        float(header.findtext("nominal_srate", "")),
+        [channel.findtext("label", "") for channel in channels],
+        types=[channel.findtext("type", "") for channel in channels],
+        units=[channel.findtext("unit", "") for channel in channels],
+        sample_type=_SAMPLE_TYPES[header.findtext("channel_format", "")],
+        simulated=header.findtext("desc/simulated") == "true",
+    )
+    resolution = header.findtext("desc/settings/Resolusion")  # So Neuroscan's bridge spells it.
+    return info if resolution is None or not info.is_unlabelled else _as_counts(info, resolution)
+
+
+def marker_row(header: Element) -> int:
+    """The channel that holds a marker's value. Emotiv's markers have three."""
+    labels = [(label.text or "").lower() for label in header.iterfind(".//channel/label")]
+    return labels.index("markervalue") if "markervalue" in labels else 0
+
+
+def _as_counts(info: StreamInfo, resolution: str) -> StreamInfo:
+    """Neuroscan's bridge sends raw counts, and then its event channel."""
+    n_eeg, unit = len(info.ch_names) - 1, f"{resolution.strip()} microvolts"
+    return replace(
+        info,
+        ch_names=(*info.ch_names[:n_eeg], "Trigger"),
+        ch_kinds=(*["eeg"] * n_eeg, "stim"),
+        units=(*[unit if microvolts_in(unit) else "counts"] * n_eeg, ""),
+    )

@@ -1,0 +1,1 @@
+"""Lab Streaming Layer: finding streams, receiving them, and sending our own."""

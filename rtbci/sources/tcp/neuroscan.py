@@ -1,0 +1,156 @@
+"""`scan://` and `curry://`: Neuroscan's two protocols. Headers are big-endian, bodies little."""
+
+import math
+import struct
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtbci.core.limits import HIGHEST_SFREQ, LONGEST_PACKET, MOST_CHANNELS
+from rtbci.core.stream import StreamInfo
+from rtbci.sources.base import SourceOptions
+from rtbci.sources.tcp.client import TcpSource
+from rtbci.sources.tcp.protocol import Block, Protocol
+
+_CURRY_CHANNEL_BYTES, _CURRY_EVENT_BYTES = 144, 536
+_CURRY_TRIGGER = 100
+
+
+class _Packets(Protocol):
+    """Packets of a fixed header and a body. Unknown ones are skipped by their length."""
+
+    default_port = 4000
+    _header: struct.Struct
+    _length_field: int
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._held = bytearray()
+
+    def feed(self, data: bytes, now: float) -> list[Block]:
+        self._held += data
+        blocks = []
+        while len(self._held) >= self._header.size:
+            fields = self._header.unpack_from(self._held)
+            end = self._header.size + fields[self._length_field]
+            if not fields[0].isalpha() or end > LONGEST_PACKET:
+                raise ValueError(f"a packet begins with {bytes(self._held[:12])!r}")
+            if len(self._held) < end:
+                break
+            body = bytes(self._held[self._header.size : end])
+            del self._held[:end]
+            try:
+                blocks += self._take(fields, body) if fields[0] == b"DATA" else []
+            except struct.error as error:
+                raise ValueError(f"a packet of {len(body)} bytes is too short") from error
+        return blocks
+
+    @abstractmethod
+    def _take(self, fields: tuple[Any, ...], body: bytes) -> list[Block]: ...
+
+
+def _samples(body: bytes, value: str, info: StreamInfo) -> NDArray[Any]:
+    if len(body) % (np.dtype(value).itemsize * len(info.ch_names)):
+        raise ValueError(f"{len(body)} bytes are no whole samples of {len(info.ch_names)} channels")
+    return np.frombuffer(body, value).reshape(-1, len(info.ch_names)).T.astype(info.sample_type)
+
+
+def _require_sane(n_channels: int, sfreq: int, width: int) -> None:
+    if not (0 < n_channels <= MOST_CHANNELS and 0 < sfreq <= HIGHEST_SFREQ and width in (2, 4)):
+        raise ValueError(f"it states {n_channels} channels at {sfreq} Hz, {width} bytes a value")
+
+
+def _scan(code: int, request: int) -> bytes:
+    return struct.pack(">4sHHI", b"CTRL", code, request, 0)
+
+
+def _curry(request: int) -> bytes:
+    return struct.pack(">4sHHIII", b"CTRL", 2, request, 0, 0, 0)
+
+
+class Scan(_Packets):
+    """Scan (Acquire) 4. It names no channel, and sends counts."""
+
+    name = "Scan"
+    hello, start, goodbye = _scan(3, 5), _scan(2, 1) + _scan(3, 3), _scan(3, 4) + _scan(1, 2)
+    _header, _length_field = struct.Struct(">4sHHI"), 3
+
+    def _take(self, fields: tuple[Any, ...], body: bytes) -> list[Block]:
+        code, request = fields[1:3]
+        if (code, request) == (1, 3) and self.info is None:
+            _, n_eeg, n_events, _, sfreq, width, step = struct.unpack_from("<6if", body)
+            _require_sane(n_eeg + n_events if min(n_eeg, n_events) >= 0 else -1, sfreq, width)
+            unit = f"{step:.7g} microvolts" if 0 < step < math.inf else "counts"
+            self.info = StreamInfo.describe(
+                "Neuroscan Scan",
+                sfreq,
+                [""] * n_eeg + ["Trigger"] * n_events,
+                units=[unit] * n_eeg + [""] * n_events,
+                sample_type="int32",
+            )
+        elif code == 2 and request in (1, 2) and self.info and body:
+            return [Block(_samples(body, "<i2" if request == 1 else "<i4", self.info))]
+        return []
+
+
+class Curry(_Packets):
+    """Curry's NetStreaming, as version 8 has it."""
+
+    name = "Curry"
+    hello, start, goodbye = _curry(6), _curry(8), _curry(9)
+    _header, _length_field = struct.Struct(">4sHHIII"), 4
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._basic: tuple[int, int, int] | None = None
+        self._next: int | None = None
+
+    def _take(self, fields: tuple[Any, ...], body: bytes) -> list[Block]:
+        code, request, number = fields[1:4]
+        if (code, request) == (1, 2) and self._basic is None:
+            self._basic = struct.unpack_from("<4x3I", body)
+            _require_sane(*self._basic)
+            self.to_send += _curry(3)
+        elif (code, request) == (1, 4) and self._basic and self.info is None:
+            self.info = _describe_curry(*self._basic, body)
+        elif (code, request) == (2, 2):
+            raise ValueError("its samples are compressed; turn that off in NetStreaming")
+        elif (code, request) == (2, 1) and self.info and body:
+            data = _samples(body, "<f4" if self.info.sample_type == "float32" else "<i2", self.info)
+            skipped = max(0, number - self._next) if self._next is not None else 0
+            self._next = number + data.shape[1]
+            return [Block(data, skipped)]
+        elif code == 3 and self.info and self._next is not None:
+            starts = range(0, len(body) - _CURRY_EVENT_BYTES + 1, _CURRY_EVENT_BYTES)
+            records = (struct.unpack_from("<ii", body, start) for start in starts)
+            events = [(latency - self._next, str(kind)) for kind, latency in records]
+            return [Block(np.empty((len(self.info.ch_names), 0), self.info.sample_type), 0, events)]
+        return []
+
+
+def _describe_curry(n_channels: int, sfreq: int, width: int, body: bytes) -> StreamInfo:
+    records = [
+        struct.unpack_from("<4x80si", body, channel * _CURRY_CHANNEL_BYTES)
+        for channel in range(n_channels)
+    ]
+    unit = "microvolts" if width == 4 else "counts"
+    return StreamInfo.describe(
+        "Neuroscan Curry",
+        sfreq,
+        [label.decode("utf-16-le", "replace").partition("\0")[0] for label, _ in records],
+        types=["stim" if kind == _CURRY_TRIGGER else "" for _, kind in records],
+        units=["" if kind == _CURRY_TRIGGER else unit for _, kind in records],
+        sample_type="float32" if width == 4 else "int16",
+    )
+
+
+def open_scan(address: str, options: SourceOptions) -> TcpSource:
+    return TcpSource(address, Scan, options)
+
+
+def open_curry(address: str, options: SourceOptions) -> TcpSource:
+    source = TcpSource(address, Curry, options)
+    source.has_markers = True
+    return source

@@ -1,0 +1,1 @@
+"""From recordings to a model: choosing trials, computing their features, and fitting."""

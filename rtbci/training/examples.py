@@ -1,0 +1,155 @@
+"""Choosing what to learn from: which trials, as which classes, on which channels."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import compress
+
+import numpy as np
+
+from rtbci.core.errors import DataError, Notice, UsageError, listing
+from rtbci.core.markers import REST, Span, Trial, phase_named
+from rtbci.decoding.parts.base import Targets
+from rtbci.formats.recording import Recording, left_out
+from rtbci.paradigm.library import find_task
+
+SPEECH = "speech"
+SPEECH_REST = "speech-rest"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The options that `train` and `evaluate` share. An empty one keeps everything.
+
+    `rest` adds the rest phase as a class of its own.
+    """
+
+    phase: str = "imagined"
+    task: str | None = None
+    labels: tuple[str, ...] = ()
+    channels: tuple[str, ...] = ()
+    duration: float | None = None
+    rest: bool = False
+
+
+@dataclass(frozen=True)
+class Example:
+    """One epoch to learn from. `recording` is a position in the list of recordings."""
+
+    recording: int
+    trial: Trial
+    phase: str
+    span: Span
+    target: str
+
+
+@dataclass
+class Examples:
+    """`against_rest` says that the task is to tell the phase from the rest phase."""
+
+    recordings: Sequence[Recording]
+    phase: str
+    class_of: dict[str, str]
+    items: list[Example]
+    warnings: list[Notice] = field(default_factory=list)
+    against_rest: bool = False
+
+    @property
+    def classes(self) -> list[str]:
+        return sorted({item.target for item in self.items})
+
+    @property
+    def y(self) -> Targets:
+        number = {name: at for at, name in enumerate(self.classes)}
+        return np.array([number[item.target] for item in self.items])
+
+    @property
+    def trials(self) -> Targets:
+        """A number for each example's trial, rising with time. Two phases share theirs."""
+        keys = [(item.recording, item.trial.index) for item in self.items]
+        number = {key: at for at, key in enumerate(sorted(set(keys)))}
+        return np.array([number[key] for key in keys])
+
+    @property
+    def participants(self) -> list[str]:
+        """Of each example."""
+        names = [each.design.subject or "unnamed" for each in self.recordings]
+        return [names[item.recording] for item in self.items]
+
+    def require_two_classes(self) -> None:
+        if len(self.classes) < 2:
+            counts = Counter(item.target for item in self.items)
+            found = listing(f"{count} of {name}" for name, count in counts.items())
+            causes = "".join(f" {warning.message}" for warning in self.warnings)
+            raise DataError(
+                f"Learning needs usable trials of two classes or more, and there are: {found}."
+                f"{causes} Add a recording, or widen --labels or --task."
+            )
+
+
+def choose_examples(recordings: Sequence[Recording], choice: Choice) -> Examples:
+    class_of = _classes(recordings, choice)
+    recordings, notices = _with_labels(recordings, class_of)
+    phases = _phases(recordings, choice)
+    examples = Examples(recordings, phases[0], class_of, [], notices, choice.task == SPEECH_REST)
+    spoiled = []
+    for number, recording in enumerate(recordings):
+        examples.warnings += [each for each in recording.warnings if each not in examples.warnings]
+        for trial in recording.trials:
+            if trial.label not in class_of or phases[0] not in trial.phases:
+                continue
+            if problem := recording.problem(trial):
+                spoiled.append((trial, problem))
+                continue
+            examples.items += [
+                Example(number, trial, phase, trial.phases[phase], target)
+                for phase, target in zip(phases, (class_of[trial.label], REST), strict=False)
+                if phase in trial.phases
+            ]
+    examples.warnings += left_out(spoiled)
+    examples.require_two_classes()
+    return examples
+
+
+def _with_labels(
+    recordings: Sequence[Recording], class_of: dict[str, str]
+) -> tuple[Sequence[Recording], list[Notice]]:
+    """A dataset's folder may hold others too, whose channels and phases must not count."""
+    having = [any(trial.label in class_of for trial in each.trials) for each in recordings]
+    if all(having) or not any(having):
+        return recordings, []
+    names = listing(each.name for each, has in zip(recordings, having, strict=True) if not has)
+    message = f"Left out recordings that have no trial with a chosen label: {names}."
+    return list(compress(recordings, having)), [Notice("recordings-left-out", message)]
+
+
+def _phases(recordings: Sequence[Recording], choice: Choice) -> list[str]:
+    phase = phase_named(choice.phase)
+    for recording in recordings:
+        recording.require_phase(phase, "Choose one of those with --phase.")
+    if not choice.rest and choice.task != SPEECH_REST:
+        return [phase]
+    if phase == REST:
+        raise UsageError("The rest phase cannot be told from itself. Choose another --phase.")
+    if lacking := [recording.name for recording in recordings if REST not in recording.phases]:
+        raise DataError(
+            f"There is no rest phase in {listing(lacking)}, and --rest and the task speech-rest "
+            "need one. Give recordings from a paradigm that has one."
+        )
+    return [phase, REST]
+
+
+def _classes(recordings: Sequence[Recording], choice: Choice) -> dict[str, str]:
+    labels = {trial.label for recording in recordings for trial in recording.trials} - {""}
+    if unknown := [label for label in choice.labels if label not in labels]:
+        raise UsageError(
+            f"No trial has the label {listing(unknown)}. "
+            f"Give --labels some of: {listing(sorted(labels), 40)}."
+        )
+    class_of = {label: label for label in sorted(labels)}
+    if choice.task == SPEECH_REST:
+        class_of = dict.fromkeys(class_of, SPEECH)
+    elif choice.task:
+        own = {name: task for each in recordings for name, task in each.design.tasks.items()}
+        class_of = find_task(choice.task, labels, own)
+    return {label: to for label, to in class_of.items() if label in (choice.labels or class_of)}

@@ -1,0 +1,76 @@
+"""Computing all that needs no learning, on every core, while the recording is still being read."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from rtbci.core.progress import Progress
+from rtbci.core.stream import Array
+from rtbci.decoding.alignment import band_covariances
+from rtbci.decoding.epochs import Epoch, Fault, cut_epochs
+from rtbci.decoding.front_end import Intake
+from rtbci.decoding.parts.base import Context
+from rtbci.decoding.pipeline import apply_fixed, fixed_parts, power_of
+from rtbci.decoding.recipe import Recipe
+from rtbci.training.cache import FeatureCache
+from rtbci.training.examples import Examples
+
+
+@dataclass(frozen=True)
+class Extract:
+    """What is kept of one epoch."""
+
+    x: Array
+    power: float
+    covariances: Array
+    fingerprint: str
+
+
+def fixed_settings(recipe: Recipe, intake: Intake) -> str:
+    """Recipes for which this is the same give the same extracts."""
+    return repr((intake, recipe.windows, fixed_parts(recipe)))
+
+
+def extract(
+    examples: Examples,
+    recipe: Recipe,
+    intake: Intake,
+    progress: Progress,
+    cache: FeatureCache | None,
+) -> list[Extract | Fault]:
+    """One for each example. Only a few epochs for each core wait in memory."""
+    from joblib import Parallel, delayed
+
+    items, context = examples.items, recipe.context(intake.sfreq, len(examples.classes))
+    order = sorted(range(len(items)), key=lambda at: (items[at].recording, items[at].span.start))
+    settings = fixed_settings(recipe, intake)
+
+    def epochs() -> Iterator[Epoch | Fault]:
+        for number, recording in enumerate(examples.recordings):
+            if spans := [items[at].span for at in order if items[at].recording == number]:
+                yield from cut_epochs(recording, intake, spans)
+
+    jobs = (delayed(_extract_one)(epoch, recipe, context, settings, cache) for epoch in epochs())
+    workers = Parallel(-1, prefer="threads", return_as="generator", batch_size=1)
+    results: dict[int, Extract | Fault] = {}
+    for result in workers(jobs):
+        results[order[len(results)]] = result
+        progress("Features", len(results), len(items))
+    if cache:
+        cache.prune()
+    return [results[at] for at in range(len(items))]
+
+
+def _extract_one(
+    epoch: Epoch | Fault,
+    recipe: Recipe,
+    context: Context,
+    settings: str,
+    cache: FeatureCache | None,
+) -> Extract | Fault:
+    if isinstance(epoch, Fault):
+        return epoch
+    compute = partial(apply_fixed, recipe, context, epoch.data[None])
+    x = cache.fetch(settings, epoch.data, compute) if cache and fixed_parts(recipe) else compute()
+    covariances = band_covariances(epoch.data, len(recipe.filter.bands))
+    return Extract(x[0], power_of(epoch.data), covariances, epoch.fingerprint)

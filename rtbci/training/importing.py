@@ -1,0 +1,131 @@
+"""Turning a scikit-learn estimator that was trained on the 81 features into a model."""
+
+import warnings
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtbci.core.errors import DataError, UsageError
+from rtbci.core.stream import Array
+from rtbci.core.version import library_versions
+from rtbci.decoding.front_end import Intake
+from rtbci.decoding.model import Model
+from rtbci.decoding.parts.base import State
+from rtbci.decoding.parts.effective import Effective
+from rtbci.decoding.parts.selection import Selection
+from rtbci.decoding.pipeline import Pipeline
+from rtbci.decoding.recipe import Recipe
+from rtbci.features.effective import N_EFFECTIVE
+from rtbci.training.estimator_parts import as_classifier, as_transform
+
+_PROBES = 200
+
+
+def open_estimator(path: Path, *, trust: bool) -> Any:
+    """A joblib file is a pickle, and opening one runs whatever code it holds."""
+    if not path.is_file():
+        raise DataError(f'There is no file "{path}". Check the path.')
+    if not trust:
+        raise UsageError(
+            f'Opening "{path}" runs any code that it holds, so it was not opened. '
+            "If you trust whoever made it, add --trust."
+        )
+    import joblib
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return joblib.load(path)
+    except Exception as error:  # A pickle can fail in any way.
+        raise DataError(
+            f'"{path}" is not a joblib file that opens here ({type(error).__name__}: {error}). '
+            "Import it where the scikit-learn that wrote it is installed."
+        ) from error
+
+
+def import_estimator(
+    estimator: Any, intake: Intake, phase: str, name: str, classes: tuple[str, ...] = ()
+) -> Model:
+    """`classes` renames the estimator's own, in their order."""
+    *transforms, last = _steps(estimator)
+    own = tuple(str(each) for each in last.classes_)
+    if classes and not len(own) == len(classes) == len(set(classes)):
+        raise UsageError(
+            f"The estimator has the classes {', '.join(own)}. "
+            "Give --classes one new name for each, in that order."
+        )
+    pipeline = _pipeline(transforms, last, intake)
+    _require_same_answers(estimator, pipeline, transforms)
+    origin = {
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "imported": type(last).__name__,
+        "simulated": False,
+        "score": None,
+        "versions": library_versions(),
+    }
+    names = classes or own
+    return Model(name, intake, pipeline, names, {each: each for each in names}, phase, origin)
+
+
+def _steps(estimator: Any) -> list[Any]:
+    estimator = getattr(estimator, "best_estimator_", estimator)
+    steps = [step for _, step in getattr(estimator, "steps", [("", estimator)])]
+    steps = [s for s in steps if s not in (None, "passthrough") and not hasattr(s, "fit_resample")]
+    if not steps or not hasattr(steps[-1], "classes_"):
+        raise DataError(
+            f"The file holds a {type(estimator).__name__}, which is not a fitted classifier. "
+            "Save the estimator itself, after its fit."
+        )
+    if (width := getattr(steps[0], "n_features_in_", None)) != N_EFFECTIVE:
+        raise DataError(
+            f"The estimator takes {width} features, and only one trained on the {N_EFFECTIVE} "
+            "effective features can be imported. `rtbci features` writes those."
+        )
+    return [*steps[:-1], getattr(steps[-1], "best_estimator_", steps[-1])]
+
+
+def _pipeline(transforms: list[Any], last: Any, intake: Intake) -> Pipeline:
+    kept, centre, scale = _combined(transforms)
+    scaled = bool(centre.any() or (scale != 1).any())
+    classifier, state = as_classifier(last, scaled)
+    selection = Selection(kind="anova", count=len(kept)) if len(kept) < N_EFFECTIVE else None
+    recipe = Recipe(
+        name="imported",
+        filter=intake.filter,
+        features=Effective(kind="effective"),
+        selection=selection,
+        classifier=classifier,
+    )
+    states: list[State] = [{}, {"kept": kept} if selection else {}]
+    states += [{"centre": centre, "scale": scale}] * scaled + [state]
+    count = len(last.classes_)
+    return Pipeline(
+        recipe, recipe.context(intake.sfreq, count), states, tuple(range(count)), count, 0
+    )
+
+
+def _combined(transforms: list[Any]) -> tuple[Any, Array, Array]:
+    """Any chain of selectors and scalers is one choice of features, and one scaling of those."""
+    kept, centre, scale = np.arange(N_EFFECTIVE), np.zeros(N_EFFECTIVE), np.ones(N_EFFECTIVE)
+    for transform in transforms:
+        chosen, shift, divisor = as_transform(transform)
+        kept, centre, scale = kept[chosen], centre[chosen], scale[chosen]
+        centre, scale = centre + shift * scale, scale * divisor
+    return kept, centre, scale
+
+
+def _require_same_answers(estimator: Any, pipeline: Pipeline, transforms: list[Any]) -> None:
+    random = np.random.default_rng(0)
+    rows = random.normal(size=(_PROBES, N_EFFECTIVE)) * 10 ** random.uniform(-1, 3, (_PROBES, 1))
+    kept, centre, scale = _combined(transforms)
+    rows[:, kept] = rows[:, kept] * scale + centre
+    with warnings.catch_warnings(action="ignore"):
+        theirs = estimator.predict(rows)
+    scores = pipeline.scores(rows, start=1)
+    picked = scores[np.arange(_PROBES), np.searchsorted(estimator.classes_, theirs)]
+    if not np.allclose(picked, scores.max(axis=1)):
+        raise DataError(
+            "The estimator has a setting that rtbci cannot copy, and the copy would answer "
+            "differently. Train it with its defaults, or use `rtbci train` with a recipe."
+        )

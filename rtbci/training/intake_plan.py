@@ -1,0 +1,124 @@
+"""Settling what a model takes in: its channels, its rate and the length of its epochs."""
+
+from collections.abc import Sequence
+from statistics import median
+
+from rtbci.core.channels import find_channel
+from rtbci.core.errors import DataError, Notice, UsageError, listing
+from rtbci.core.markers import Span, Trial
+from rtbci.decoding.front_end import Intake
+from rtbci.decoding.recipe import Recipe
+from rtbci.formats.recording import Recording
+from rtbci.training.examples import Choice, Example, Examples
+
+_SHORT_SHARE = 0.7
+_SHORTEST_REST = 1.0
+
+
+def plan_intake(examples: Examples, recipe: Recipe, choice: Choice) -> tuple[Intake, list[Notice]]:
+    """The channels that all recordings have, at the recipe's rate or else their lowest."""
+    ch_names, notices = _shared_channels(examples.recordings, choice.channels)
+    if recipe.filter.reference == "average" and len(ch_names) < 2:
+        raise DataError(
+            f'The recipe "{recipe.name}" takes the average reference, which leaves nothing of one '
+            "channel. Give --channels two or more, or choose another recipe."
+        )
+    rates = {recording.sfreq for recording in examples.recordings}
+    lowest = min(rates)
+    sfreq = recipe.filter.rate or lowest
+    if len(rates) > 1:
+        notices.append(Notice("resampled", f"The rates differ; all were brought to {sfreq:g} Hz."))
+    settings, lowered = recipe.filter.at_rate(min(sfreq, lowest))
+    settings = settings.at_mains({recording.design.mains for recording in examples.recordings})
+    hop = recipe.context(lowest, len(examples.classes)).windowing.hop
+    length = int(_epoch_length(examples, lowest, hop, choice.duration) * sfreq / lowest + 1e-6)
+    _require_length(examples, recipe, sfreq, length)
+    if short := count_short(examples.recordings, examples.items, length / sfreq):
+        notices.append(overrun_notice(short, examples.phase, length / sfreq))
+    usual = median(len(i.span) / examples.recordings[i.recording].sfreq for i in examples.items)
+    one_phase = all(item.phase == examples.phase for item in examples.items)
+    if choice.duration is None and one_phase and length / sfreq < _SHORT_SHARE * usual:
+        message = (
+            f"The shortest trial sets the epoch to {length / sfreq:g} s, and most have "
+            f"{usual:.3g} s. --duration sets another length."
+        )
+        notices.append(Notice("short-epoch", message))
+    return Intake(ch_names, sfreq, settings, length), notices + lowered
+
+
+def count_short(recordings: Sequence[Recording], items: Sequence[Example], seconds: float) -> int:
+    return sum(is_short(recordings[item.recording], item.span, seconds) for item in items)
+
+
+def is_short(recording: Recording, span: Span, seconds: float) -> bool:
+    """Whether an epoch runs on into what follows its phase, by more than a cue's jitter."""
+    return span.stop < recording.n_samples and len(span) / recording.sfreq < seconds - 0.05
+
+
+def overrun_notice(count: int, phase: str, seconds: float) -> Notice:
+    message = (
+        f"In {count} trial(s) the {phase} phase is shorter than the epoch of {seconds:g} s, "
+        "which therefore holds what came after it."
+    )
+    return Notice("epoch-overruns", message)
+
+
+def _shared_channels(
+    recordings: Sequence[Recording], wanted: Sequence[str]
+) -> tuple[tuple[str, ...], list[Notice]]:
+    names = []
+    for name in wanted:
+        for recording in recordings:
+            if (row := find_channel(name, recording.info.ch_names)) is None:
+                raise UsageError(
+                    f'"{recording.name}" has no channel "{name}". '
+                    f"Give --channels some of: {listing(recording.ch_names, 80)}."
+                )
+            spelled = recording.info.ch_names[row]
+        names.append(spelled)
+    if wanted:
+        return tuple(dict.fromkeys(names)), []
+    first = recordings[0].ch_names
+    names = [n for n in first if all(find_channel(n, r.ch_names) is not None for r in recordings)]
+    if not names:
+        raise DataError("The recordings share no EEG channel. Give recordings from one headset.")
+    message = f"The recordings' channels differ. The {len(names)} that all have were used."
+    same = all(len(recording.ch_names) == len(names) for recording in recordings)
+    return tuple(names), [] if same else [Notice("channels-differ", message)]
+
+
+def _epoch_length(examples: Examples, sfreq: float, hop: int, duration: float | None) -> int:
+    if duration is not None:
+        return round(duration * sfreq)
+    lengths = []
+    for number, phase in {(item.recording, item.phase) for item in examples.items}:
+        recording = examples.recordings[number]
+        if planned := recording.design.phase_seconds.get(phase):
+            lengths.append(round(planned * sfreq))
+        else:
+            trials = [i.trial for i in examples.items if (i.recording, i.phase) == (number, phase)]
+            shortest = _shortest(recording, phase, trials) / recording.sfreq
+            lengths.append(int(shortest * sfreq + 1e-6) // hop * hop)
+    return min(lengths)
+
+
+def _shortest(recording: Recording, phase: str, trials: Sequence[Trial]) -> int:
+    """A trial that is a stretch of signal by itself, as one file of many is, was not cut off."""
+    spans = [trial.phases[phase] for trial in trials]
+    alone = [len(s) for s in spans if s.stop == recording.n_samples and s.start in recording.breaks]
+    usual = recording.phase_length(phase, trials)
+    return min([usual, *(length for length in alone if length > _SHORT_SHARE * usual)])
+
+
+def _require_length(examples: Examples, recipe: Recipe, sfreq: float, length: int) -> None:
+    if examples.against_rest and length < int(_SHORTEST_REST * sfreq):
+        raise DataError(
+            f"The task speech-rest needs {_SHORTEST_REST:g} s of both phases, and the shorter has "
+            f"{length / sfreq:.3g} s. Record with a longer rest phase."
+        )
+    context = recipe.context(sfreq, len(examples.classes))
+    if length < (fewest := max(part.fewest_samples(context) for part in recipe.parts)):
+        raise DataError(
+            f'The recipe "{recipe.name}" needs epochs of {fewest / sfreq:.3g} s at {sfreq:g} Hz, '
+            f"and these have {length / sfreq:.3g} s. Choose a longer --phase or --duration."
+        )

@@ -1,0 +1,97 @@
+"""Fitting on some trials and predicting others, choosing among candidates by inner folds.
+
+Grid search and `auto` are both such a choice. Every function takes `(labellings, trials)` of
+labels, so that a permutation test does the work that sees no label only once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtbci.core.stream import Array
+from rtbci.decoding.front_end import Intake
+from rtbci.decoding.parts.abstain import ABSTAINED
+from rtbci.decoding.parts.base import Targets
+from rtbci.decoding.recipe import Recipe
+from rtbci.training.groundwork import Groundwork
+
+INNER_FOLDS = 3
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A recipe without a grid. `x` has a row for each example, with the fixed parts applied."""
+
+    recipe: Recipe
+    intake: Intake
+    x: Array
+    power: Array
+
+    def groundwork(self, rows: Targets, n_classes: int, seed: int) -> Groundwork:
+        context = self.recipe.context(self.intake.sfreq, n_classes, seed)
+        return Groundwork(self.recipe, context, np.asarray(self.x[rows]), self.power[rows])
+
+
+@dataclass(frozen=True)
+class Fold:
+    train: Targets
+    test: Targets
+
+
+def contiguous_folds(rows: Targets, trials: Targets, count: int) -> list[Fold]:
+    """Folds of consecutive trials. `trials` numbers the trial of every example."""
+    parts = np.array_split(np.unique(trials[rows]), count)
+    tested = [np.isin(trials[rows], part) for part in parts if len(part)]
+    return [Fold(rows[~mask], rows[mask]) for mask in tested]
+
+
+def balanced_accuracy(y: Targets, predicted: Targets) -> float:
+    """The mean recall of the classes that occur. An abstention is wrong."""
+    counts = np.bincount(y)
+    hits = np.bincount(y, weights=y == predicted)
+    return float((hits[counts > 0] / counts[counts > 0]).mean())
+
+
+@dataclass(frozen=True)
+class Search:
+    candidates: Sequence[Candidate]
+    trials: Targets
+    n_classes: int
+    seed: int = 0
+
+    def choose(self, rows: Targets, labellings: Targets) -> Targets:
+        """The best candidate for each labelling, from these rows alone. The first wins a tie."""
+        folds = contiguous_folds(rows, self.trials, INNER_FOLDS)
+        if len(self.candidates) == 1 or len(folds) < 2:
+            return np.zeros(len(labellings), np.intp)
+        truths = labellings[:, np.concatenate([fold.test for fold in folds])]
+        scores = []
+        for candidate in self.candidates:
+            predicted = np.hstack([self._predict(candidate, fold, labellings) for fold in folds])
+            scores.append(list(map(balanced_accuracy, truths, predicted)))
+        best: Targets = np.round(scores, 12).argmax(axis=0)
+        return best
+
+    def predict(self, fold: Fold, labellings: Targets) -> tuple[Targets, Targets]:
+        """`(labellings, test rows)` of predictions, and the candidate chosen for each labelling."""
+        chosen = self.choose(fold.train, labellings)
+        predicted = np.empty((len(labellings), len(fold.test)), np.intp)
+        for number in np.unique(chosen):
+            mine = chosen == number
+            predicted[mine] = self._predict(self.candidates[number], fold, labellings[mine])
+        return predicted, chosen
+
+    def _predict(self, candidate: Candidate, fold: Fold, labellings: Targets) -> Targets:
+        groundwork = candidate.groundwork(fold.train, self.n_classes, self.seed)
+        x, power = groundwork.apply(np.asarray(candidate.x[fold.test])), candidate.power[fold.test]
+        predicted = np.full((len(labellings), len(x)), ABSTAINED, np.intp)
+        for row, y in zip(predicted, labellings[:, fold.train], strict=True):
+            if np.ptp(y[groundwork.kept]) == 0:
+                row[:] = y[groundwork.kept][0]
+                continue
+            pipeline = groundwork.fit(y)
+            scores = pipeline.scores(x, groundwork.n_parts)
+            decided = np.logical_not([*map(bool, pipeline.abstentions(scores, power))])
+            row[decided] = scores.argmax(axis=1)[decided]
+        return predicted

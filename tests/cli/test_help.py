@@ -1,0 +1,43 @@
+"""What the commands have in common."""
+
+import shlex
+from collections import defaultdict
+from types import SimpleNamespace
+
+import pytest
+import typer
+
+from rtbci.cli.main import app
+from rtbci.cli.progress import progress_lines
+
+COMMANDS = typer.main.get_command(app).commands
+# What kind of thing is written, whether several may be given, and which channels must be named.
+WORDED_FOR_THE_COMMAND = {"--out", "--recipe", "--task", "--channels"}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_example_is_a_valid_call(cli, name):
+    program, command, *words = shlex.split(cli(name, "--help").out.partition("Example:")[2])
+    assert (program, command) == ("rtbci", name)
+    assert COMMANDS[name].make_context(name, words).args == []
+
+
+def test_a_flag_is_described_alike_in_every_command():
+    texts = defaultdict(set)
+    for command in COMMANDS.values():
+        for parameter in command.params:
+            assert parameter.help
+            for flag in filter(lambda flag: flag.startswith("--"), parameter.opts):
+                texts[flag].add((parameter.metavar, parameter.help))
+    assert {flag for flag, each in texts.items() if len(each) > 1} == WORDED_FOR_THE_COMMAND
+
+
+def test_without_a_terminal_long_work_gives_a_line_every_few_seconds(capsys):
+    clock = SimpleNamespace(now=lambda: second)
+    second = 0
+    progress = progress_lines(clock)
+    progress("Reading", 1, 0)
+    for second in range(12):
+        progress("Permutations", second, 12)
+    lines = ["Permutations...", "Permutations: 5 of 12", "Permutations: 10 of 12"]
+    assert capsys.readouterr().err.splitlines() == lines

@@ -1,0 +1,18 @@
+import numpy as np
+import pytest
+
+from rtbci.dsp.triggers import TriggerEdges
+from tests.support import pieces
+
+
+@pytest.mark.parametrize("idle", [0, 0xFF00, -256])
+@pytest.mark.parametrize("size", [1, 3, 100])
+def test_each_code_is_found_once_however_the_channel_is_cut(idle, size):
+    channel = np.array([9, 9, 0, 4, 4, 4, 7, 0, 0, 7]) + idle
+    edges = TriggerEdges()
+    found = [
+        (number * size + at, code)
+        for number, piece in enumerate(pieces(channel, [size]))
+        for at, code in edges.process(piece)
+    ]
+    assert found == [(3, 4), (6, 7), (9, 7)]
