@@ -45,16 +45,8 @@ def check_wheel(python, home):
         demo = json.loads(
             run(rtbci, *["demo", "--headless", "--speed", "0", "--seed", "1", "--json"], cwd=home)
         )
-        run(
-            rtbci,
-            "evaluate",
-            demo["session"],
-            "--permutations",
-            "0",
-            "--report",
-            f"{number}.html",
-            cwd=home,
-        )
+        report = ("--permutations", "0", "--report", f"{number}.html")
+        run(rtbci, "evaluate", demo["session"], *report, cwd=home)
         assert demo["balanced_accuracy"] >= 0.8, demo
         assert list(map(int, run(python, "-c", SHIPPED, cwd=home).split())) == counts
         assert set(folder.rglob("*")) == before, "something was written into the package"
@@ -63,7 +55,9 @@ def check_wheel(python, home):
 
 def check_oldest(python, home):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    oldest = [need.partition(",")[0].replace(">=", "==") for need in project["dependencies"]]
+    extras = project["optional-dependencies"]
+    needs = [*project["dependencies"], *extras["cluster"], *extras["deep"]]
+    oldest = [need.partition(",")[0].replace(">=", "==") for need in needs]
     run(python, "-m", "pip", "install", "--quiet", *oldest, "--editable", f"{ROOT}[dev]", cwd=home)
     sys.exit(subprocess.call([python, "-m", "pytest", "-q", *sys.argv[2:]], cwd=ROOT))
 

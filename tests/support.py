@@ -22,6 +22,8 @@ from rtbci.training.examples import Choice
 from rtbci.training.fitting import fit_model
 from rtbci.training.training_set import prepare
 
+USUAL = {"speed": 0, "seed": 0, "subject": "P01"}
+
 
 def lacking(what):
     """Skip a test that this machine cannot run. CI must be able to run every one."""
@@ -34,7 +36,7 @@ def require_program(name):
 
 
 def plan(out="session", paradigm="yes-no", source="sim:epoc", **options):
-    return Plan(load_paradigm(paradigm), source, Path(out), **{"speed": 0, "seed": 0, **options})
+    return Plan(load_paradigm(paradigm), source, Path(out), **{**USUAL, **options})
 
 
 def record(*arguments, **options):

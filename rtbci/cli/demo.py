@@ -16,7 +16,10 @@ def command(
     seed: options.Seed = None,
     as_json: options.Json = False,
 ) -> None:
-    """Calibrate, train and decode live, with a simulated participant: a sim: source."""
+    """Run a whole study with a simulated participant.
+
+    It calibrates, trains, and decodes live. The source is one of sim:.
+    """
     from rtbci.cli.display import has_window
     from rtbci.cli.terminal import report_session, run_in_terminal
     from rtbci.core.files import require_free

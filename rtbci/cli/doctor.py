@@ -7,13 +7,17 @@ from typer import Exit
 from rtbci.cli import options
 from rtbci.cli.output import report
 from rtbci.core.errors import RtbciError
+from rtbci.core.files import RECORDINGS
 
 EXAMPLE = "rtbci doctor"
 _FEWEST_GIGABYTES = 2
 
 
 def command(as_json: options.Json = False) -> None:
-    """Check liblsl, BrainFlow, Qt, sound, the compiled kernel and the disk."""
+    """Check this machine, and give the remedy for what is missing.
+
+    It tries liblsl, BrainFlow, Qt, sound, the compiled feature code and the disk.
+    """
     checks = []
     for name, check in _CHECKS.items():
         try:
@@ -74,7 +78,7 @@ def _disk() -> str:
     from rtbci.core.files import writing_to
     from rtbci.session.place import free_bytes
 
-    home = Path("recordings") if Path("recordings").is_dir() else Path.cwd()
+    home = RECORDINGS if RECORDINGS.is_dir() else Path.cwd()
     with writing_to(home), tempfile.TemporaryFile(dir=home):
         state = f'"{home}" has {free_bytes(home) / 1e9:.1f} GB free.'
     if free_bytes(home) < _FEWEST_GIGABYTES * 1e9:

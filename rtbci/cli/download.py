@@ -9,6 +9,7 @@ from rtbci.cli import options
 from rtbci.cli.output import report
 from rtbci.cli.progress import shown_progress
 from rtbci.core.errors import listing
+from rtbci.core.files import RECORDINGS
 from rtbci.core.text import names_in
 
 EXAMPLE = "rtbci download feis --participants 01,02 --phases thinking"
@@ -35,8 +36,8 @@ def command(
 
     chosen = dataset_named(dataset)
     names = choose_participants(chosen, names_in(participants))
-    out = out or Path("recordings", chosen.name)
+    out = out or RECORDINGS / chosen.name
     with shown_progress() as progress:
-        warnings = download(chosen, names, out, progress, phases=names_in(phases), home=mirror)
+        warnings = download(chosen, names, out, progress, phases=names_in(phases), mirror=mirror)
     content = {"out": str(out), "participants": names, "credit": chosen.credit}
     report(as_json, content, [f"{out} holds {listing(names, 30)}.", chosen.credit], warnings)

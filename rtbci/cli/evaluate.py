@@ -8,12 +8,13 @@ from typer import Option
 
 from rtbci.cli import options, output
 from rtbci.cli.progress import shown_progress
+from rtbci.core.errors import listing
 from rtbci.core.text import names_in
 
 if TYPE_CHECKING:
     from rtbci.evaluation.results import Evaluation
 
-EXAMPLE = "rtbci evaluate run1.edf run2.edf --recipe riemann --split run --report report.html"
+EXAMPLE = "rtbci evaluate run1.edf run2.edf --labels T1,T2 --recipe riemann --report report.html"
 
 
 def command(
@@ -52,7 +53,7 @@ def command(
     no_cache: options.NoCache = False,
     as_json: options.Json = False,
 ) -> None:
-    """Test whether recordings carry a signal that a recipe can decode."""
+    """Test whether recordings can be decoded."""
     from rtbci.evaluation.evaluate import evaluate
     from rtbci.evaluation.study import Study
     from rtbci.evaluation.tasks import expand_tasks
@@ -69,7 +70,9 @@ def command(
     with cluster(dask), shown_progress() as progress:
         evaluation = evaluate(recordings, study, progress, report, paths)
     evaluation.results[0].warnings += skipped
-    lines = [evaluation.verdict, "", *_table(evaluation), *([f"Wrote {report}."] if report else [])]
+    classes = [f"Classes: {listing(evaluation.results[0].classes)}."] * (len(study.choices) == 1)
+    lines = [evaluation.verdict, *classes, "", *_table(evaluation)]
+    lines += [f"Wrote {report}."] if report else []
     output.report(as_json, evaluation.as_json(), lines, evaluation.warnings)
 
 

@@ -26,7 +26,7 @@ def command(
     no_cache: options.NoCache = False,
     as_json: options.Json = False,
 ) -> None:
-    """Write a recipe's features with their names, one row for each trial."""
+    """Write a recipe's features, one row for each trial."""
     from rtbci.decoding.recipe import load_recipe
     from rtbci.formats.datasets import read_all
     from rtbci.training.examples import Choice
@@ -42,14 +42,14 @@ def command(
         table = feature_table(data, seed or 0)
     write_table(table, out)
     n_trials, n_features = table.values.shape
+    simulated = any(table.columns["simulated"])
     content = {
         "out": str(out),
         "recipe": table.recipe,
         "n_trials": n_trials,
         "n_features": n_features,
+        "simulated": simulated,
     }
-    simulated = " simulated" * any(recording.info.simulated for recording in recordings)
-    line = (
-        f'Wrote {out}: {n_features} features of "{table.recipe}" for {n_trials}{simulated} trials.'
-    )
+    trials = f"{n_trials} trials{' (simulated)' * simulated}"
+    line = f'Wrote {out}: {n_features} features of "{table.recipe}" for {trials}.'
     report(as_json, content, [line], table.warnings)

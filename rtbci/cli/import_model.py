@@ -36,7 +36,10 @@ def command(
     duration: options.Duration = None,
     as_json: options.Json = False,
 ) -> None:
-    """Make a model of a scikit-learn estimator that was trained on the 81 effective features."""
+    """Make a model of a scikit-learn estimator.
+
+    It must have been trained on the 81 effective features.
+    """
     from rtbci.core.files import require_free
     from rtbci.decoding.model_file import save_model
     from rtbci.decoding.recipe import load_recipe

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from rtbci.cli import options
 from rtbci.cli.output import report
 from rtbci.cli.progress import shown_progress
-from rtbci.core.errors import Notice, listing
+from rtbci.core.errors import Notice, UsageError, listing
 
 if TYPE_CHECKING:
     from rtbci.formats.recording import Recording
@@ -20,6 +20,8 @@ def command(path: options.Recording, as_json: options.Json = False) -> None:
     from rtbci.formats.datasets import read_all
     from rtbci.formats.joining import by_subject, difference
 
+    if path.suffix == ".rtbci":
+        raise UsageError(f'"{path}" is named as a model is. `rtbci show` describes those.')
     with shown_progress() as progress:
         recordings = read_all([path], progress)
     warnings = list(dict.fromkeys(warning for each in recordings for warning in each.warnings))
@@ -47,6 +49,7 @@ def _totals(recordings: Sequence["Recording"]) -> dict[str, Any]:
         "seconds": sum(each.n_samples / each.sfreq for each in recordings),
         "events": dict(events),
         "n_trials": sum(len(each.trials) for each in recordings),
+        "n_set_aside": sum(bool(each.problem(t)) for each in recordings for t in each.trials),
         "phases": _union(each.phases for each in recordings),
         "n_gaps": sum(len(each.gaps) for each in recordings),
         "n_recordings": len(recordings),
@@ -66,7 +69,8 @@ def _lines(name: str, totals: dict[str, Any]) -> list[str]:
         f"({totals['seconds']:.1f} s), {totals['n_gaps']} gap(s)",
         f"EEG:     {len(totals['ch_names'])}: {listing(totals['ch_names'], 80)}",
         f"Other:   {listing(totals['other_channels'], 80)}",
-        f"Trials:  {totals['n_trials']}; phases: {listing(totals['phases'])}",
+        f"Trials:  {totals['n_trials']}, of which {totals['n_set_aside']} are set aside",
+        f"Phases:  {listing(totals['phases'])}",
         f"Events:  {listing(events, 40)}",
     ]
 

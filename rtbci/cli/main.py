@@ -11,7 +11,7 @@ from rtbci.core.errors import RtbciError
 from rtbci.core.version import __version__
 
 _COMMANDS = """demo run monitor streams voice replay train predict evaluate recentre features import
-info export download doctor"""
+info show export download doctor"""
 
 app = typer.Typer(
     help="Record, train and decode imagined speech from live EEG. `rtbci` alone opens the app.",

@@ -1,6 +1,7 @@
 """Arguments that several commands take, so that each means the same everywhere."""
 
 import math
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +20,13 @@ def positive(value: float | None) -> float | None:
     return value
 
 
+def _paths(paths: list[Path]) -> list[Path]:
+    for path in paths[1:]:
+        if str(path).isalnum() and not os.path.lexists(path):
+            raise BadParameter(f'"{path}" does not exist. A list takes commas: --labels A,B.')
+    return paths
+
+
 def _mains(value: int | None) -> int | None:
     if value not in (None, 50, 60):
         raise BadParameter("it must be 50 or 60.")
@@ -29,11 +37,12 @@ Recording = Annotated[
     Path, Argument(metavar="PATH", help="A file, a session folder or a dataset folder.")
 ]
 Recordings = Annotated[
-    list[Path], Argument(metavar="PATH...", help="Files, session folders or dataset folders.")
+    list[Path],
+    Argument(metavar="PATH", callback=_paths, help="Files, session folders or dataset folders."),
 ]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 Headless = Annotated[
-    bool, Option("--headless", help="Show cues in the terminal, ask nothing, skip breaks.")
+    bool, Option("--headless", help="Keep to the terminal: no window, question or break.")
 ]
 Speed = Annotated[
     float,
@@ -57,7 +66,7 @@ Mains = Annotated[
 ]
 LslPeers = Annotated[
     list[str] | None,
-    Option("--lsl-peer", metavar="HOST", help="Look for LSL streams on this machine too."),
+    Option("--lsl-peer", metavar="HOST", help="Look for LSL streams on HOST too."),
 ]
 LslNetwork = Annotated[
     bool, Option("--lsl-network", help="Look for LSL streams on the whole local network.")
@@ -70,7 +79,6 @@ _SOURCE = Option(
 )
 Source = Annotated[str, _SOURCE]
 OptionalSource = Annotated[str | None, _SOURCE]
-DEFAULT_SUBJECT = "P01"
 Subject = Annotated[str | None, Option(metavar="ID", help="The participant's code. Never a name.")]
 Seconds = Annotated[
     float | None, Option(metavar="S", callback=positive, help="End after S seconds of signal.")

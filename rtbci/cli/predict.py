@@ -12,7 +12,7 @@ def command(
     model: options.Model,
     as_json: options.Json = False,
 ) -> None:
-    """Decode each trial of a recording, just as a live session would."""
+    """Decode a recording's trials, as a live session would."""
     from rtbci.decoding.model_file import load_model
     from rtbci.decoding.offline import decode
     from rtbci.evaluation.outcomes import judge
@@ -22,8 +22,8 @@ def command(
     with shown_progress() as progress:
         recording = read(path, progress)
         outcomes = judge(recording, loaded, decode(recording, loaded, progress))
-    width = max(5, *(len(name) for name in [*loaded.classes, *(t.label for t in outcomes.trials)]))
-    lines = [f"index  {'label':{width}}  predicted"]
+    width = max(9, *(len(name) for name in [*loaded.classes, *(t.label for t in outcomes.trials)]))
+    lines = [f"index  {'label':{width}}  {'predicted':{width}}  score"]
     for trial in outcomes.trials:
         score = f"{trial.scores[trial.predicted]:.2f}" if trial.predicted else ""
         remark = trial.reason or ("" if trial.scored else "not scored")

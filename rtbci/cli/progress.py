@@ -19,8 +19,10 @@ def shown_progress() -> Iterator[Progress]:
         return
     from rich.console import Console
     from rich.progress import Progress as Bars
+    from rich.progress import TimeElapsedColumn
 
-    with Bars(console=Console(stderr=True), transient=True) as bars:
+    columns = *Bars.get_default_columns(), TimeElapsedColumn()
+    with Bars(*columns, console=Console(stderr=True), transient=True) as bars:
         bar = bars.add_task("", total=None, visible=False)
         shown = ""
 

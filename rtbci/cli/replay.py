@@ -24,7 +24,7 @@ def command(
     lsl_peer: options.LslPeers = None,
     lsl_network: options.LslNetwork = False,
 ) -> None:
-    """Send a recording over LSL, as a headset and a cue program would."""
+    """Send a recording over LSL, as a headset would."""
     from rtbci.formats.datasets import read
     from rtbci.sources.base import SourceOptions
     from rtbci.sources.lsl.library import set_reach

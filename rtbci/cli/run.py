@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rtbci.cli import options
+from rtbci.cli.output import say
 from rtbci.core.errors import UsageError
 from rtbci.core.text import names_in
 
@@ -81,6 +82,7 @@ def command(
     from rtbci.cli.display import has_window
     from rtbci.cli.terminal import report_session, run_in_terminal
     from rtbci.decoding.model_file import load_model
+    from rtbci.formats.recording import UNNAMED
     from rtbci.paradigm.library import load_paradigm
     from rtbci.session.plan import Plan, new_folder, new_seed
     from rtbci.session.resume import plan_to_resume
@@ -98,7 +100,7 @@ def command(
             )
         plan = plan_to_resume(resume)
     elif paradigm and source:
-        chosen, subject = load_paradigm(paradigm), subject or options.DEFAULT_SUBJECT
+        chosen, subject = load_paradigm(paradigm), subject or UNNAMED
         plan = Plan(
             chosen,
             source,
@@ -128,6 +130,8 @@ def command(
         publish=publish,
         timeout=timeout,
     )
+    if plan.subject == UNNAMED:
+        say(f'No --subject was given, so the participant is "{UNNAMED}".')
     if not headless and has_window():
         from rtbci.gui.app import run_in_window
 

@@ -41,6 +41,10 @@ def run_in_terminal(plan: Plan, *, ask: bool = False) -> Result:
             session = Session(plan, source)
             info, display = source.info, _Display(session)
             say(f'Recording "{info.name}" ({len(info.eeg_rows)} EEG channels, {info.sfreq:g} Hz).')
+            if plan.earlier and plan.order:
+                say(f"Resuming, with {len(plan.still_to_run)} of {len(plan.order)} trials to go.")
+            if plan.speed != 1 and not source.can_wait:
+                say("A live source keeps its own pace, so --speed only mutes this session.")
             try:
                 while (event := session.feed.take(0.05)) or session.running:
                     if asked.is_set():
@@ -54,6 +58,7 @@ def run_in_terminal(plan: Plan, *, ask: bool = False) -> Result:
             finally:
                 session.acquisition.ask("stop")  # In case the display broke.
                 result = session.result()
+                display.end_line()
     warn(warning for warning in result.warnings if warning not in display.warned)
     return result
 
@@ -69,6 +74,7 @@ class _Display:
         self.warned: list[Notice] = []
         self._session, self._plan = session, session.plan
         self._line_open = False
+        self._last: str | None = ""
 
     def show(self, event: SessionEvent) -> None:
         match event:
@@ -76,8 +82,7 @@ class _Display:
                 of = f"/{event.n_trials}" if event.n_trials else ""
                 self.line(f"[{event.trial + 1}{of}] {self._instruction(phase, event.label)}")
             case Decision(final=False):
-                say(f"{'' if self._line_open else '    so far:'} {event.predicted or '?'}", end="")
-                self._line_open = True
+                self._show_provisional(event)
             case Decision() if self._plan.paradigm.free:
                 self.line(f"Selected: {event.predicted}")
             case Decision():
@@ -95,8 +100,18 @@ class _Display:
                 self.warned.append(event)
 
     def line(self, text: str) -> None:
-        say("\n" * self._line_open + text)
+        self.end_line()
+        say(text)
+
+    def end_line(self) -> None:
+        say("", end="\n" * self._line_open)
         self._line_open = False
+
+    def _show_provisional(self, decision: Decision) -> None:
+        """Without cues there is one each hop for as long as it runs, so only changes are shown."""
+        if not self._plan.paradigm.free or decision.predicted != self._last:
+            say(f"{'' if self._line_open else '    so far:'} {decision.predicted or '?'}", end="")
+            self._line_open, self._last = True, decision.predicted
 
     def _instruction(self, phase: str, label: str) -> str:
         paradigm = self._plan.paradigm
@@ -114,7 +129,7 @@ class _Display:
             return decision.predicted
         target = model.class_of.get(decision.prompt)
         judged = "not scored" if target not in decision.scores else f"wrong; it was {target}"
-        judged = "right" if target == decision.predicted else judged
+        judged = "correct" if target == decision.predicted else judged
         return f"{decision.predicted} (score {decision.scores[decision.predicted]:.2f}), {judged}"
 
     def _await_enter(self) -> None:

@@ -39,7 +39,7 @@ def command(
     no_cache: options.NoCache = False,
     as_json: options.Json = False,
 ) -> None:
-    """Train a model on recordings, and say how well it cross-validates."""
+    """Train a model, and say how well it cross-validates."""
     from rtbci.core.files import require_free
     from rtbci.decoding.model_file import save_model
     from rtbci.evaluation.scored_training import train
@@ -67,11 +67,11 @@ def command(
         "recipe": model.recipe.name,
         "classes": model.classes,
         "n_trials": sum(model.origin["trials"].values()),
+        "simulated": model.origin["simulated"],
         "score": model.origin["score"],
     }
     lines = [
-        f'Saved {out}: recipe "{model.recipe.name}", {len(model.ch_names)} channels at '
-        f"{model.sfreq:g} Hz, {model.intake.seconds:g} s of the {model.phase} phase.",
+        f"Saved {out}: {model}.",
         f"Trials{' (simulated)' * model.origin['simulated']}: {counts}.",
         trained.verdict,
     ]

@@ -33,13 +33,17 @@ def command(
     microphone: options.Microphone = None,
     as_json: options.Json = False,
 ) -> None:
-    """Record a participant's own prompts, which their sessions then play in rhythm."""
+    """Record a participant's own prompts.
+
+    Their sessions then play those, in the paradigm's rhythm.
+    """
+    from rtbci.formats.recording import UNNAMED
     from rtbci.paradigm.library import load_paradigm
     from rtbci.sound import voices
     from rtbci.sound.booth import Booth
     from rtbci.sound.takes import save_takes, spoken_labels
 
-    chosen, subject = load_paradigm(paradigm), subject or options.DEFAULT_SUBJECT
+    chosen, subject = load_paradigm(paradigm), subject or UNNAMED
     if takes:
         saved = save_takes(takes, names_in(labels), subject, chosen)
     else:

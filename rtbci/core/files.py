@@ -9,6 +9,8 @@ from pathlib import Path
 
 from rtbci.core.errors import StorageError
 
+RECORDINGS = Path("recordings")  # In the working folder.
+
 
 def require_free(path: Path, *, folder: bool = False, beside: Collection[str] = ()) -> None:
     """Refuse a path that holds something. A folder may exist, and hold only the names `beside`."""

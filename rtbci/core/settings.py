@@ -1,8 +1,11 @@
 """Loading a TOML settings file, built in or the user's, against its schema."""
 
 import os
+from collections.abc import Collection
+from contextlib import suppress
+from difflib import get_close_matches
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
@@ -54,7 +57,7 @@ def read_settings(schema: type[S], path: Path, what: str, manual: str, **default
         ) from error
     except ValidationError as error:
         raise DataError(
-            f'The {what} "{path}" cannot be used: {explain(error)}. '
+            f'The {what} "{path}" cannot be used: {explain(error, content, _keys_of(schema))}. '
             f"Mend it; {manual} lists every key."
         ) from error
     except OSError as error:
@@ -63,18 +66,40 @@ def read_settings(schema: type[S], path: Path, what: str, manual: str, **default
         ) from error
 
 
-def explain(error: ValidationError) -> str:
-    """A schema's complaints, in one line."""
-    return "; ".join(_explain_one(problem) for problem in error.errors()[:5])
+def explain(error: ValidationError, content: Any = None, keys: Collection[str] = ()) -> str:
+    """A schema's complaints about `content`, in one line. `keys` are what a typo may have meant."""
+    return "; ".join(_explain_one(problem, content, keys) for problem in error.errors()[:5])
 
 
-def _explain_one(problem: ErrorDetails) -> str:
-    where = "".join(f" #{at + 1}" if isinstance(at, int) else f".{at}" for at in problem["loc"])
-    where = where.lstrip(".")
+def _keys_of(schema: type[Settings]) -> set[str]:
+    top = schema.model_json_schema()
+    return {key for each in (top, *top.get("$defs", {}).values()) for key in each["properties"]}
+
+
+def _place(steps: tuple[int | str, ...], content: Any) -> str:
+    """As the file has it. pydantic would put a table's `kind` among the keys."""
+    where = ""
+    for step in steps:
+        if not (isinstance(content, dict) and content.get("kind") == step):
+            where += f" #{step + 1}" if isinstance(step, int) else f".{step}"
+            with suppress(LookupError, TypeError):
+                content = content[step]
+    return where.lstrip(".")
+
+
+def _explain_one(problem: ErrorDetails, content: Any, keys: Collection[str]) -> str:
+    where = _place(problem["loc"], content)
+    if problem["type"] == "union_tag_not_found":
+        return f"{where}.kind is missing"
+    if problem["type"] == "union_tag_invalid":
+        kinds, given = problem["ctx"]["expected_tags"], problem["ctx"]["tag"]
+        return f"{where}.kind: should be one of {kinds} (it is {given!r})"
     if problem["type"] == "missing":
         return f"{where} is missing"
     if problem["type"] == "extra_forbidden":
-        return f"{where} is not a known key"
+        typed = str(problem["loc"][-1])
+        near = [] if typed in keys else get_close_matches(typed, keys, 1)
+        return f"{where} is not a known key" + "".join(f" ({key} is)" for key in near)
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
     if isinstance(problem["input"], str | int | float):
         message += f" (it is {problem['input']!r})"

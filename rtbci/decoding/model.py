@@ -76,6 +76,12 @@ class Model:
     def sfreq(self) -> float:
         return self.intake.sfreq
 
+    def __str__(self) -> str:
+        return (
+            f'recipe "{self.recipe.name}", {len(self.ch_names)} channels at {self.sfreq:g} Hz, '
+            f"{self.intake.seconds:g} s of the {self.phase} phase"
+        )
+
     @cached_property
     def decision_points(self) -> list[int]:
         """The epoch's lengths at which a decision is made: each hop, and last the whole."""

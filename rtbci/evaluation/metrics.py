@@ -8,7 +8,7 @@ import numpy as np
 
 from rtbci.decoding.parts.abstain import ABSTAINED
 from rtbci.decoding.parts.base import Targets
-from rtbci.training.search import balanced_accuracy
+from rtbci.training.accuracy import balanced_accuracy
 
 SIGNIFICANCE = 0.05
 _Z95 = 1.959964

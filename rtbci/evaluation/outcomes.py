@@ -67,6 +67,9 @@ def judge(recording: Recording, model: Model | None, decisions: Sequence[Decisio
     if seen := sum(decision.seen for decision in final.values()):
         message = f"The model was trained on {seen} of these trials, so the score flatters it."
         warnings.append(Notice("seen-in-training", message))
+    if model.origin.get("imported"):
+        message = "The model is imported. If it trained on these trials, the score flatters it."
+        warnings.append(Notice("training-unknown", message))
     if model.origin.get("simulated") and not recording.info.simulated:
         warnings.append(Notice("simulated-model", "The model was trained on simulated data."))
     if reasons := Counter(outcome.reason for outcome in outcomes if not outcome.valid):

@@ -11,8 +11,8 @@ from rtbci.decoding.parts.base import Targets
 from rtbci.evaluation.cross_validation import Predictions
 from rtbci.evaluation.metrics import p_value, worth
 from rtbci.formats.recording import Recording
+from rtbci.training.accuracy import balanced_accuracy
 from rtbci.training.examples import Examples
-from rtbci.training.search import balanced_accuracy
 
 _LARGEST_ROUND = 50
 _SMALLEST_BLOCK, _FEWEST_BLOCKS = 8, 4

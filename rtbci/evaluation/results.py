@@ -12,7 +12,7 @@ from rtbci.evaluation.controls import SUBJECTS, Control
 from rtbci.evaluation.cross_validation import Predictions
 from rtbci.evaluation.metrics import SIGNIFICANCE, bits_per_decision, interval
 from rtbci.evaluation.permutation import Tested
-from rtbci.training.search import balanced_accuracy
+from rtbci.training.accuracy import balanced_accuracy
 from rtbci.training.training_set import REPEATED
 
 
@@ -132,11 +132,11 @@ class Result:
                 f"Confounded{where}: {evidence}. {warned[0]} also predicts the labels, so this "
                 "is no evidence of decoding."
             )
-        ran = sum(each.tested is not None for each in self.controls)
+        absent = [f"{each.code}, as {each.absent}" for each in self.controls if each.absent]
         return (
-            f"Above chance{where}: {evidence}. The data allowed {ran} of the "
-            f"{len(self.controls)} controls, and none warned."
-        )
+            f"Above chance{where}: {evidence}. The data allowed {len(self.controls) - len(absent)} "
+            f"of the {len(self.controls)} controls, and none warned."
+        ) + (f" Not checked: {'; '.join(absent)}." if absent else "")
 
     def as_json(self) -> dict[str, Any]:
         return {

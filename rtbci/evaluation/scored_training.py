@@ -17,9 +17,10 @@ from rtbci.evaluation.cross_validation import CrossValidation, Predictions
 from rtbci.evaluation.metrics import interval
 from rtbci.evaluation.splits import DESCRIPTIONS, HONEST, chance_level, flaw
 from rtbci.formats.recording import Recording
+from rtbci.training.accuracy import balanced_accuracy
 from rtbci.training.examples import Choice
 from rtbci.training.fitting import fit_model
-from rtbci.training.search import Fold, balanced_accuracy
+from rtbci.training.search import Fold
 from rtbci.training.training_set import REPEATED, TrainingSet, prepare
 
 _FEWEST_OF_A_CLASS = 3

@@ -68,7 +68,7 @@ def cluster(address: str | None) -> Iterator[None]:
         from distributed import Client
     except ImportError as error:
         raise RtbciError(
-            '--dask needs Dask, which is not installed. In the checkout: pip install ".[cluster]"'
+            '--dask needs Dask, which is not installed. Run: pip install "dask[distributed]"'
         ) from error
     try:
         client = Client(address, timeout=_CONNECT_SECONDS)

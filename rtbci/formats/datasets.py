@@ -15,7 +15,7 @@ from rtbci.core.progress import Progress, silent
 from rtbci.formats import archives, bids
 from rtbci.formats.joining import difference, join, join_noted
 from rtbci.formats.readers import READERS, failing_clearly, format_of, main_file, read_one
-from rtbci.formats.recording import Recording
+from rtbci.formats.recording import UNNAMED, Recording
 from rtbci.formats.tables.emotiv import MARKER_ENDING
 from rtbci.formats.tables.head import NoTableError
 
@@ -148,7 +148,7 @@ def _owned(recording: Recording, path: Path) -> Recording:
     folder = path.resolve() if path.is_dir() else path.absolute().parent.resolve()
     names = [place.name for place in (folder, *folder.parents)]
     subject = recording.design.subject or next(n for n in names if not _NO_PERSON.fullmatch(n))
-    recording.design = replace(recording.design, subject=subject or "unnamed")
+    recording.design = replace(recording.design, subject=subject or UNNAMED)
     return recording
 
 

@@ -72,10 +72,10 @@ def download(
     progress: Progress,
     *,
     phases: Sequence[str] = (),
-    home: str | None = None,
+    mirror: str | None = None,
 ) -> list[Notice]:
     """Fill `out` with a folder a participant. What is already there is left as it is."""
-    home = (home or dataset.home).rstrip("/")
+    home = (mirror or dataset.home).rstrip("/")
     if urlsplit(home).scheme not in ("http", "https"):
         raise UsageError(
             f'"{home}" is no web address. Give --mirror one that begins with https://.'

@@ -10,9 +10,10 @@ import numpy as np
 
 from rtbci.core.errors import Notice
 from rtbci.core.limits import MOST_EVENTS, require_at_most
-from rtbci.core.markers import END, PHASES, STOP, Event, Trial, trials_from_events
+from rtbci.core.markers import END, PHASES, STOP, Event, Trial, marker_text, trials_from_events
 from rtbci.core.stream import Array
 from rtbci.dsp.timeline import Gap
+from rtbci.dsp.triggers import CODE_BITS, TriggerEdges
 from rtbci.formats.recording import BOUNDARIES, FLAGGED, Recording
 from rtbci.formats.stamps import merged
 
@@ -70,18 +71,16 @@ def with_triggers(recording: Recording, marks: Sequence[Event]) -> Recording:
 
 
 def trigger_events(values: Array) -> list[Event] | None:
-    """An event wherever a channel turns to a code other than 0. None for an analogue one."""
+    """The codes that a live session would find, and any at the start. None if analogue."""
     codes = np.round(np.nan_to_num(values, posinf=0, neginf=0).clip(-1e15, 1e15)).astype(np.int64)
+    most = min(MOST_EVENTS, max(20, len(codes) // 4))
     if not np.ptp(codes):
         return []
-    # Neuroscan and BioSemi idle with their upper bits set.
-    idle = np.bitwise_and.reduce(codes) & ~0xFF
-    if (codes == idle).any():
-        codes &= ~idle
-    starts = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
-    if len(starts) > min(MOST_EVENTS, max(20, len(codes) // 4)):
+    if np.count_nonzero(np.diff(codes)) > 2 * most:
         return None
-    return [Event(int(at), str(codes[at])) for at in starts]
+    rest = np.bitwise_and.reduce(codes) & ~CODE_BITS
+    found = TriggerEdges().process(np.r_[rest if rest in codes else 0, codes])
+    return [Event(at - 1, marker_text(code)) for at, code in found] if len(found) <= most else None
 
 
 def _is_cue(mark: Event) -> bool:

@@ -199,7 +199,7 @@ def _join(info: StreamInfo, stretches: list[_Stretch], files: list[_File]) -> Re
     ]
     steps = np.diff(ticks)
     gaps = [Gap(int(at) + 1, (steps[at] - 1) / info.sfreq) for at in np.flatnonzero(steps > 1)]
-    unlabelled = Notice("no-labels", "The trials have no labels, so they cannot train a model.")
+    unlabelled = Notice("no-labels", f'The trials of "{info.name}" have no labels to train on.')
     return Recording(
         info,
         len(ticks),

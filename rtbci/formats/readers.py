@@ -7,6 +7,7 @@ from pathlib import Path
 
 from rtbci.core import limits
 from rtbci.core.errors import DataError, RtbciError
+from rtbci.core.stream import Array
 from rtbci.formats import (
     bids,
     brainvision,
@@ -78,8 +79,12 @@ def read_one(path: Path, kind: str) -> Recording:
     limits.require_at_most(len(recording.trials), limits.MOST_TRIALS, "trials", path)
     if not recording.ch_names:
         raise DataError(f'"{path}" has no EEG channel. Give a recording that has.')
-    load = recording.load
-    return replace(recording, load=failing_clearly(path, f" as {kind}")(load))
+
+    def load(start: int, stop: int) -> Array:
+        with failing_clearly(path, f" as {kind}"):
+            return recording.load(start, stop)
+
+    return replace(recording, load=load)
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from rtbci.dsp.timeline import Gap
 
 BOUNDARIES = ("BAD boundary", "EDGE boundary")  # How MNE annotates a break in the signal.
 FLAGGED = "BAD_trial "  # An annotation over a trial that was set aside; the reason follows.
+UNNAMED = "unnamed"  # The participant whose code was not given.
 SIMULATED = "The participant is simulated."
 _VALUES_PER_BLOCK = 1 << 19
 
@@ -192,6 +193,5 @@ class Recording:
 def left_out(trials: Sequence[tuple[Trial, str]]) -> list[Notice]:
     """The warning for trials that could not be used, each with its reason."""
     which = listing(f"{trial.index} ({reason})" for trial, reason in trials)
-    return (
-        [Notice("trials-left-out", f"Left out {len(trials)} trial(s): {which}.")] if trials else []
-    )
+    message = f"Left out {len(trials)} trial(s), by index from 0: {which}."
+    return [Notice("trials-left-out", message)] if trials else []

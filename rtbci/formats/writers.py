@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from rtbci.core.errors import DataError, Notice, UsageError, listing
+from rtbci.core.errors import DataError, Notice, StorageError, UsageError, listing
 from rtbci.core.files import staged
 from rtbci.core.text import file_name
-from rtbci.formats import bids_writer, edf_writer, feis_writer, fif, karaone_writer
+from rtbci.formats import bids, bids_writer, edf_writer, feis_writer, fif, karaone_writer
 from rtbci.formats.joining import by_subject, join_noted
 from rtbci.formats.recording import Recording
 
@@ -46,6 +46,11 @@ def export(
         raise DataError(f'"{empty[0]}" has no samples to export. Give another recording.')
     subjects = by_subject(recordings)
     if layout == "bids":
+        if bids.is_folder(out):
+            raise StorageError(
+                f'"{out}" is a BIDS dataset already, and rtbci never changes one. To get everyone '
+                "into one dataset, export the folder that holds their sessions, with a new --out."
+            )
         labels, notices = _distinct(list(subjects), bids_writer.label)
         with staged(out, folder=True) as draft:
             runs = dict(zip(labels, subjects.values(), strict=True))

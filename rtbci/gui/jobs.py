@@ -6,7 +6,6 @@ from threading import Thread
 from typing import Any
 
 from PyQt5.QtCore import QObject, pyqtSignal
-from PyQt5.QtWidgets import QProgressBar
 
 from rtbci.core.errors import RtbciError
 from rtbci.core.progress import Progress
@@ -46,25 +45,6 @@ class Jobs(QObject):
         else:
             then(outcome)
         self.changed.emit()
-
-
-class JobBar(QProgressBar):
-    """Shown only while something runs."""
-
-    def __init__(self, jobs: Jobs) -> None:
-        super().__init__()
-        self._jobs = jobs
-        jobs.progressed.connect(self._advance)
-        jobs.changed.connect(self._appear)
-        self.hide()
-
-    def _appear(self) -> None:
-        self.setVisible(bool(self._jobs.running))
-
-    def _advance(self, work: str, done: int, total: int) -> None:
-        self.setRange(0, total or 1)
-        self.setValue(done if total else 0)
-        self.setFormat(f"{work}: {done} of {total}" if total else f"{work}...")
 
 
 def explain(error: BaseException) -> str:

@@ -14,7 +14,7 @@ from rtbci.session.acquisition import Action
 from rtbci.session.events import Cue, Flagged, SessionEvent, Waiting
 from rtbci.session.result import Result
 from rtbci.session.runner import Session
-from rtbci.training.search import balanced_accuracy
+from rtbci.training.accuracy import balanced_accuracy
 
 _WAITING = {"break": "Break: Space goes on", "pause": "Paused: Space goes on", "stall": "No signal"}
 _FIGURES = ("Time left", "Samples saved", "Gaps", "Decoder lag")

@@ -18,7 +18,7 @@ from rtbci.core.stream import Chunk
 from rtbci.decoding.model import Decision
 from rtbci.decoding.model_file import load_model
 from rtbci.gui.bench import Bench
-from rtbci.gui.jobs import JobBar
+from rtbci.gui.job_bar import JobBar
 from rtbci.gui.live_panel import LivePanel
 from rtbci.gui.message_log import MessageLog
 from rtbci.gui.participant import ParticipantWindow

@@ -53,7 +53,7 @@ class Acquisition:
         self._real_time = not source.can_wait or plan.speed == 1
         on_screen = plan.on_screen and self._real_time
         self.presenter = Presenter(self._log, feed, source, rig.audio, on_screen)
-        parts = source, self.samples.timeline, self._log, feed
+        parts = source, self.samples, self._log, feed
         self.director: Director = (
             Leader(*parts, plan, self.presenter) if self._cued else Follower(*parts, plan.trials)
         )
@@ -118,14 +118,10 @@ class Acquisition:
             self._end("finished")
 
     def _await_late_markers(self) -> None:
-        """The last samples' markers may still be on their way."""
-        source, director = self._source, self.director
-        is_cut = self.samples.full and source.has_markers and not source.can_wait
-        if is_cut and isinstance(director, Follower):
-            until = self._clock.now() + _LATE_MARKER_SECONDS
-            with suppress(StreamError):
-                while self._clock.now() < until and director.stop_at == math.inf:
-                    self._take(source.read(math.inf))
+        until = self._clock.now() + _LATE_MARKER_SECONDS
+        with suppress(StreamError):
+            while self.director.awaits_markers and self._clock.now() < until:
+                self._take(self._source.read(math.inf))
 
     def _take(self, batch: Batch) -> None:
         delivery = self.samples.add(batch.chunk)
@@ -133,8 +129,7 @@ class Acquisition:
             self._feed.signal.append(delivery.chunk)
             self._check.add(delivery.chunk)
             self._mind_interpolation()
-        end = self.samples.timeline.latest if self.samples.full else math.inf
-        self.director.take(delivery, [marker for marker in batch.markers if marker.time <= end])
+        self.director.take(delivery, batch.markers)
         for notice in batch.notices:
             self._feed.post(notice)
         self._decode(delivery)
@@ -169,8 +164,8 @@ class Acquisition:
 
     def _mind(self, watchdog: Watchdog) -> None:
         """Act on a silent source, and on a machine that stood still."""
-        if watchdog.froze and self._real_time and self._cued:
-            self.director.spoil("machine-stall")
+        if watchdog.froze and self._real_time:
+            self.director.froze()
         if self._source.can_wait:
             return
         if watchdog.stalled != self._stalled:

@@ -4,10 +4,10 @@ import math
 from abc import ABC, abstractmethod
 
 from rtbci.core.markers import Marker
-from rtbci.dsp.timeline import Timeline
 from rtbci.session.cue_log import CueLog
 from rtbci.session.decoder import Delivery
 from rtbci.session.events import Feed, Flagged
+from rtbci.session.sample_log import SampleLog
 from rtbci.sources.base import Source
 
 
@@ -17,13 +17,18 @@ class Director(ABC):
     Both hear the same news of the signal and of the operator. Times are on the session's clock.
     """
 
-    def __init__(self, source: Source, timeline: Timeline, log: CueLog, feed: Feed) -> None:
-        self._source, self._timeline, self._log, self._feed = source, timeline, log, feed
-        self._period = 1 / source.info.sfreq
+    def __init__(self, source: Source, samples: SampleLog, log: CueLog, feed: Feed) -> None:
+        self._source, self._samples, self._log, self._feed = source, samples, log, feed
+        self._timeline, self._period = samples.timeline, 1 / source.info.sfreq
 
     @property
     def next_cue(self) -> float:
         return math.inf
+
+    @property
+    def awaits_markers(self) -> bool:
+        """Whether markers for the samples that are recorded may still be on their way."""
+        return False
 
     @property
     @abstractmethod
@@ -47,6 +52,9 @@ class Director(ABC):
 
     def tick(self, now: float) -> None:  # noqa: B027
         """Give the cue that is due."""
+
+    def froze(self) -> None:  # noqa: B027
+        """This machine stood still, so a cue of ours may have been shown for too long."""
 
     def pause(self, paused: bool) -> None:  # noqa: B027
         """The operator holds the cues, or ends a pause or a break."""

@@ -6,26 +6,24 @@ from itertools import pairwise
 
 from rtbci.core.markers import END, STOP, Marker, marker_text, parse_marker
 from rtbci.core.stream import Chunk
-from rtbci.dsp.timeline import Timeline
 from rtbci.dsp.triggers import TriggerEdges
 from rtbci.formats.recording import FLAGGED
 from rtbci.session.cue_log import CueLog
 from rtbci.session.decoder import Delivery
 from rtbci.session.director import Director
 from rtbci.session.events import Cue, Feed, Waiting
+from rtbci.session.sample_log import SampleLog
 from rtbci.sources.base import Source
 
 _GRACE_SECONDS, _ONLY_TRIAL_SECONDS = 2.0, 30.0
 
 
 class Follower(Director):
-    """`stop_at` is when the markers say that the session ends."""
-
     def __init__(
-        self, source: Source, timeline: Timeline, log: CueLog, feed: Feed, n_trials: int | None
+        self, source: Source, samples: SampleLog, log: CueLog, feed: Feed, n_trials: int | None
     ) -> None:
-        super().__init__(source, timeline, log, feed)
-        self.stop_at = math.inf
+        super().__init__(source, samples, log, feed)
+        self._stop_at = math.inf  # When the markers say that the session ends.
         self._n_trials = n_trials
         self._enough_at = math.inf  # When the last trial must be over, should no marker say so.
         kinds = source.info.ch_kinds if source.uses_triggers else ()
@@ -34,15 +32,21 @@ class Follower(Director):
         self._stalled = False
 
     @property
+    def awaits_markers(self) -> bool:
+        is_live = self._source.has_markers and not self._source.can_wait
+        return is_live and self._samples.full and self._stop_at == math.inf
+
+    @property
     def finished(self) -> bool:
         """A sender that has said all may go silent before its signal reaches the end."""
-        end = min(self.stop_at, self._enough_at)
+        end = min(self._stop_at, self._enough_at)
         reached = self._timeline.latest >= end - 1.5 * self._period
         return reached or (self._stalled and end < math.inf)
 
     def take(self, delivery: Delivery, markers: list[Marker]) -> None:
         for marker in (*(self._codes_in(delivery.chunk) if delivery.chunk else ()), *markers):
-            self._follow(marker)
+            if not (self._samples.full and marker.time > self._timeline.latest):
+                self._follow(marker)
 
     def spoil(self, reason: str) -> None:
         if self._log.trials and self._log.last and self._log.last.text != END:
@@ -65,7 +69,7 @@ class Follower(Director):
         return sorted(markers, key=lambda marker: marker.time)
 
     def _follow(self, marker: Marker) -> None:
-        if self.stop_at < math.inf or (self._triggers and self._is_echo(marker)):
+        if self._stop_at < math.inf or (self._triggers and self._is_echo(marker)):
             return
         if marker.text.startswith(FLAGGED) and self._log.trials:
             self._flag(len(self._log.trials) - 1, marker.text.removeprefix(FLAGGED), marker.time)
@@ -73,7 +77,7 @@ class Follower(Director):
         self._recent.append(marker)
         enough = self._n_trials and len(self._log.trials) >= self._n_trials
         if marker.text == STOP or (enough and self._log.starts_trial(marker)):
-            self.stop_at = marker.time
+            self._stop_at = marker.time
             self._log.add(Marker(marker.time, STOP))
             return
         self._log.add(marker)

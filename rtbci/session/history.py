@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from rtbci.core.files import RECORDINGS
 from rtbci.formats.session import JSON_NAME, XDF_NAME
+from rtbci.session.false_start import is_put_aside
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,10 @@ class PastSession:
         return self.folder.name
 
 
-def past_sessions(home: Path = Path("recordings")) -> list[PastSession]:
+def past_sessions(home: Path = RECORDINGS) -> list[PastSession]:
     """The newest first. One whose summary is damaged is listed all the same."""
     files = [*home.glob(f"*/{XDF_NAME}"), *home.glob(f"*/*/{XDF_NAME}")]
-    sessions = (_describe(file.parent) for file in files)
+    sessions = (_describe(file.parent) for file in files if not is_put_aside(file.parent))
     return sorted(sessions, key=lambda each: (each.started, each.folder), reverse=True)
 
 

@@ -3,7 +3,6 @@
 import math
 
 from rtbci.core.markers import Marker
-from rtbci.dsp.timeline import Timeline
 from rtbci.session.conductor import Conductor, Stage
 from rtbci.session.cue_log import CueLog
 from rtbci.session.decoder import Delivery
@@ -11,6 +10,7 @@ from rtbci.session.director import Director
 from rtbci.session.events import Feed
 from rtbci.session.plan import Plan
 from rtbci.session.presenter import Presenter
+from rtbci.session.sample_log import SampleLog
 from rtbci.sources.base import Source
 
 
@@ -18,13 +18,13 @@ class Leader(Director):
     def __init__(
         self,
         source: Source,
-        timeline: Timeline,
+        samples: SampleLog,
         log: CueLog,
         feed: Feed,
         plan: Plan,
         presenter: Presenter,
     ) -> None:
-        super().__init__(source, timeline, log, feed)
+        super().__init__(source, samples, log, feed)
         self._presenter = presenter
         self._conductor = Conductor(plan, Stage(presenter.show, self._flag, feed.post))
         self._latest = -math.inf  # Of the samples before a delivery.
@@ -62,6 +62,9 @@ class Leader(Director):
 
     def tick(self, now: float) -> None:
         self._conductor.tick(now)
+
+    def froze(self) -> None:
+        self._conductor.spoil("machine-stall")
 
     def pause(self, paused: bool) -> None:
         if paused:

@@ -1,51 +1,33 @@
 """Whether a session can go where it is told: a folder that is free, on a disk with room."""
 
-import json
+import os
 import shutil
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from rtbci.core.errors import Notice, StorageError
-from rtbci.core.files import require_free, unused
+from rtbci.core.files import require_free
 from rtbci.core.stream import StreamInfo
-from rtbci.formats.session import JSON_NAME, TRIALS_NAME, XDF_NAME
+from rtbci.formats.session import XDF_NAME
+from rtbci.session.false_start import left_by_false_starts
 from rtbci.session.plan import Plan
 
 _OPEN_ENDED_SECONDS = 600
 _STAMP_BYTES, _AUDIO_BYTES_A_SECOND = 9, 11 * 16_000
 _EXPORT_BYTES = {"feis": 40, "karaone": 4}  # For each value.
-_FALSE_START = "false-start"
-_FILES = (XDF_NAME, TRIALS_NAME, JSON_NAME)
 
 
 def require_place(plan: Plan) -> None:
-    """A try that failed before trial 1 does not keep the next from using its name."""
-    if not plan.earlier:
-        tries = [folder.name for folder in plan.out.glob(f"{_FALSE_START}*")]
-        own = _FILES if _is_false_start(plan.out) else ()
-        require_free(plan.out, folder=True, beside=(*plan.beside, *tries, *own))
-
-
-def clear_place(plan: Plan) -> list[Notice]:
-    """Move the files of such a try into a folder of their own."""
-    if plan.earlier or not _is_false_start(plan.out):
-        return []
-    aside = unused(plan.out / _FALSE_START)
-    aside.mkdir()
-    for name in _FILES:
-        with suppress(FileNotFoundError):
-            (plan.out / name).rename(aside / name)
-    return [Notice("false-start", f'The try that failed before trial 1 is now in "{aside}".')]
-
-
-def _is_false_start(folder: Path) -> bool:
-    with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
-        summary = json.loads((folder / JSON_NAME).read_bytes())
-        is_cued = not summary["paradigm"]["follow"]
-        return bool(is_cued and summary["failure"] and summary["n_trials"] == 0)
-    return False
+    try:
+        if not plan.earlier:
+            require_free(plan.out, folder=True, beside=(*plan.beside, *left_by_false_starts(plan)))
+    except StorageError as error:
+        if not os.path.isfile(plan.out / XDF_NAME):
+            raise
+        raise StorageError(
+            f'{error} If that session broke off, `rtbci run --resume "{plan.out}"` goes on with it.'
+        ) from error
 
 
 def free_bytes(path: Path) -> int:

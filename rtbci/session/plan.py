@@ -7,13 +7,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from rtbci.core.errors import DataError, UsageError, listing
-from rtbci.core.files import unused
+from rtbci.core.errors import DataError, Notice, UsageError, listing
+from rtbci.core.files import RECORDINGS, unused
 from rtbci.core.markers import REST
 from rtbci.core.stream import StreamInfo
 from rtbci.core.text import file_name
 from rtbci.decoding.model import Model
-from rtbci.formats.recording import Design
+from rtbci.formats.recording import UNNAMED, Design
 from rtbci.paradigm.schedule import block_size, prompt_order, session_seconds
 from rtbci.paradigm.schema import Paradigm
 from rtbci.sources.base import Source, SourceOptions
@@ -39,17 +39,15 @@ class Earlier:
 
 @dataclass(frozen=True)
 class Plan:
-    """Breaks are skipped unless the session is `attended`. With `on_screen`, a window paints the
-    cues.
+    """Breaks are skipped unless it is `attended`, and with `on_screen` a window paints the cues.
 
-    `also` names further LSL streams to record. `out` must be new or empty, but for the names in
-    `beside`.
+    `also` names further LSL streams to record, and `beside` what `out` may hold already.
     """
 
     paradigm: Paradigm
     source: str
     out: Path
-    subject: str = "P01"
+    subject: str = UNNAMED
     model: Model | None = None
     trials: int | None = None
     seconds: float | None = None
@@ -151,6 +149,22 @@ class Plan:
             self.reference,
         )
 
+    @property
+    def warnings(self) -> list[Notice]:
+        """What the operator should hear before the participant sits through it."""
+        model, paradigm = self.model, self.paradigm
+        if paradigm.free and not model:
+            return [Notice("no-model", "Without --model the signal is only recorded.")]
+        if not model or paradigm.follow:
+            return []
+        if any(model.target(label, model.phase) in model.classes for label in paradigm.labels):
+            return []
+        message = (
+            f'The model knows {listing(model.class_of)}, and "{paradigm.name}" has none of those '
+            "prompts, so its feedback means nothing. Check --model."
+        )
+        return [Notice("labels-differ", message)]
+
     def check_source(self, source: Source) -> None:
         """Refuse a source with which this session would come to nothing."""
         if self.earlier:
@@ -170,4 +184,4 @@ class Plan:
 def new_folder(subject: str, paradigm: str) -> Path:
     """A name under `recordings/` that is not taken."""
     name = f"{datetime.now():%Y-%m-%d_%H%M%S}_{file_name(subject)}_{file_name(paradigm)}"
-    return unused(Path("recordings", name))
+    return unused(RECORDINGS / name)

@@ -60,7 +60,8 @@ class Result:
         recording, score = self.recording, self.outcomes.score
         aside = listing(f"{count} ({reason})" for reason, count in self.set_aside.items())
         return (
-            f"Saved {self.folder}: {recording.n_samples} samples, {len(recording.gaps)} gap(s), "
+            f"Saved {self.folder}: {recording.n_samples}{' simulated' * recording.info.simulated} "
+            f"samples, {len(recording.gaps)} gap(s), "
             f"{self.counts['duplicates']} duplicate(s), {len(recording.trials)} trial(s). "
             f"Set aside: {aside}."
         ) + (f"\n{'Simulated participant: ' * recording.info.simulated}{score}" if score else "")

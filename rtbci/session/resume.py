@@ -8,6 +8,7 @@ from rtbci.core.clock import Clock
 from rtbci.core.errors import DataError, StorageError, UsageError
 from rtbci.formats.session import JSON_NAME, parts_in, read
 from rtbci.paradigm.schema import Paradigm
+from rtbci.session.false_start import is_put_aside
 from rtbci.session.plan import Earlier, Plan
 from rtbci.sources.profile import Profile
 
@@ -18,6 +19,10 @@ def plan_to_resume(folder: Path) -> Plan:
     """The session's own plan, with the prompts that have no valid trial yet still to run."""
     if not (folder / JSON_NAME).is_file():
         raise UsageError(f'"{folder}" is not a session folder. Give --resume the folder itself.')
+    if is_put_aside(folder.resolve()):
+        raise UsageError(
+            f'"{folder}" failed before trial 1. Give --resume the folder that holds it.'
+        )
     recording, parts = read(folder), parts_in(folder)
     size = parts[-1].stat().st_size
     Clock().sleep(_GROWTH_SECONDS)

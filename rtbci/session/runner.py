@@ -11,7 +11,8 @@ from rtbci.formats.recording import SIMULATED
 from rtbci.session import summary
 from rtbci.session.acquisition import Acquisition
 from rtbci.session.events import Feed
-from rtbci.session.place import check_space, clear_place, require_place
+from rtbci.session.false_start import put_aside
+from rtbci.session.place import check_space, require_place
 from rtbci.session.plan import Plan
 from rtbci.session.result import Result, read_back
 from rtbci.session.rig import Rig
@@ -24,7 +25,7 @@ class Session:
     def __init__(self, plan: Plan, source: Source, clock: Clock | None = None) -> None:
         self.plan, self.source, self.feed = plan, source, Feed(keep_signal=plan.on_screen)
         require_place(plan)
-        for notice in check_space(plan, source.info):
+        for notice in (*plan.warnings, *check_space(plan, source.info)):
             self.feed.post(notice)
         if source.info.simulated:
             self.feed.post(Notice("simulated", SIMULATED))
@@ -33,7 +34,7 @@ class Session:
         try:
             with writing_to(plan.out):
                 plan.out.mkdir(parents=True, exist_ok=True)
-                for notice in clear_place(plan):
+                for notice in put_aside(plan):
                     self.feed.post(notice)
             summary.write_summary(plan.out, self._summary)
             self.acquisition = Acquisition(plan, self._rig, self.feed, clock or Clock())

@@ -15,7 +15,9 @@ _LATENCY_SECONDS = 0.04  # Enough for Python to be in time while other threads w
 _SPEECH_RATE = 16_000
 _MOST_BLOCKS = 10_000
 _CLOCK_BLOCKS = 100
-_GO_ON = "To go on without sound, give --mute, or untick Sound in the app."
+_GO_ON = (
+    "To do without: `rtbci run --mute`, Sound unticked in the app, or `rtbci voice --from DIR`."
+)
 
 
 def load_sounddevice() -> Any:
@@ -55,8 +57,8 @@ def _open(kind: str, device: str | None, rates: tuple[int, ...], **options: Any)
     except (library.PortAudioError, ValueError) as error:
         what = "speaker" if kind == "output" else "microphone"
         raise StreamError(
-            f"No {what} could be opened ({error}). Connect one, or name it with --{what}. "
-            f"{device_names()} {_GO_ON}"
+            f"No {what} could be opened ({error}). Connect one, or name it with the --{what} of "
+            f"`rtbci run` or `rtbci voice`. {device_names()} {_GO_ON}"
         ) from error
 
 

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from rtbci.core.errors import DataError, Notice, listing
+from rtbci.core.files import RECORDINGS
 from rtbci.core.stream import Array
 from rtbci.core.text import file_name
 from rtbci.paradigm.library import shipped_sounds
@@ -14,7 +15,7 @@ _ENDINGS = (".wav", ".flac")
 
 
 def own_folder(subject: str, paradigm: Paradigm) -> Path:
-    return Path("recordings", "voices", file_name(subject), file_name(paradigm.name))
+    return RECORDINGS / "voices" / file_name(subject) / file_name(paradigm.name)
 
 
 def files_in(folder: Path, paradigm: Paradigm) -> dict[str, Path]:

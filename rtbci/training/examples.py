@@ -10,7 +10,7 @@ import numpy as np
 from rtbci.core.errors import DataError, Notice, UsageError, listing
 from rtbci.core.markers import REST, Span, Trial, phase_named
 from rtbci.decoding.parts.base import Targets
-from rtbci.formats.recording import Recording, left_out
+from rtbci.formats.recording import UNNAMED, Recording, left_out
 from rtbci.paradigm.library import find_task
 
 SPEECH = "speech"
@@ -73,7 +73,7 @@ class Examples:
     @property
     def participants(self) -> list[str]:
         """Of each example."""
-        names = [each.design.subject or "unnamed" for each in self.recordings]
+        names = [each.design.subject or UNNAMED for each in self.recordings]
         return [names[item.recording] for item in self.items]
 
     def require_two_classes(self) -> None:
@@ -106,9 +106,18 @@ def choose_examples(recordings: Sequence[Recording], choice: Choice) -> Examples
                 for phase, target in zip(phases, (class_of[trial.label], REST), strict=False)
                 if phase in trial.phases
             ]
-    examples.warnings += left_out(spoiled)
+    examples.warnings += left_out(spoiled) + _mixture(recordings)
     examples.require_two_classes()
     return examples
+
+
+def _mixture(recordings: Sequence[Recording]) -> list[Notice]:
+    simulated = [each.name for each in recordings if each.info.simulated]
+    message = (
+        f"Real recordings are pooled with simulated ones ({listing(simulated)}), so the score says "
+        "nothing about the real ones. Give those alone."
+    )
+    return [Notice("partly-simulated", message)] if 0 < len(simulated) < len(recordings) else []
 
 
 def _with_labels(

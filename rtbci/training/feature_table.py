@@ -35,6 +35,7 @@ def feature_table(data: TrainingSet, seed: int = 0) -> FeatureTable:
     columns: dict[str, list[Any]] = {
         "participant": data.examples.participants,
         "recording": [data.examples.recordings[item.recording].name for item in items],
+        "simulated": [data.examples.recordings[item.recording].info.simulated for item in items],
         "trial": [item.trial.index for item in items],
         "phase": [item.phase for item in items],
         "label": [item.trial.label for item in items],

@@ -14,6 +14,7 @@ from rtbci.decoding.front_end import Intake
 from rtbci.decoding.parts.abstain import ABSTAINED
 from rtbci.decoding.parts.base import Targets
 from rtbci.decoding.recipe import Recipe
+from rtbci.training.accuracy import balanced_accuracy
 from rtbci.training.groundwork import Groundwork
 
 INNER_FOLDS = 3
@@ -44,13 +45,6 @@ def contiguous_folds(rows: Targets, trials: Targets, count: int) -> list[Fold]:
     parts = np.array_split(np.unique(trials[rows]), count)
     tested = [np.isin(trials[rows], part) for part in parts if len(part)]
     return [Fold(rows[~mask], rows[mask]) for mask in tested]
-
-
-def balanced_accuracy(y: Targets, predicted: Targets) -> float:
-    """The mean recall of the classes that occur. An abstention is wrong."""
-    counts = np.bincount(y)
-    hits = np.bincount(y, weights=y == predicted)
-    return float((hits[counts > 0] / counts[counts > 0]).mean())
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import shlex
 from collections import defaultdict
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -9,6 +10,9 @@ import typer
 
 from rtbci.cli.main import app
 from rtbci.cli.progress import progress_lines
+from rtbci.decoding.recipe import load_recipe
+from rtbci.paradigm.library import load_paradigm
+from rtbci.sources.profile import load_profile
 
 COMMANDS = typer.main.get_command(app).commands
 # What kind of thing is written, whether several may be given, and which channels must be named.
@@ -41,3 +45,26 @@ def test_without_a_terminal_long_work_gives_a_line_every_few_seconds(capsys):
         progress("Permutations", second, 12)
     lines = ["Permutations...", "Permutations: 5 of 12", "Permutations: 10 of 12"]
     assert capsys.readouterr().err.splitlines() == lines
+
+
+def test_a_copy_of_a_built_in_file_is_a_start_for_ones_own(cli):
+    listed = cli("show", "--json").json
+    loaders = {"paradigms": load_paradigm, "recipes": load_recipe, "profiles": load_profile}
+    assert "effective" in listed["recipes"]
+    for kind, load in loaders.items():
+        for name in listed[kind]:
+            Path(f"{name}.toml").write_text(cli("show", name).out, "utf-8")
+            assert load(f"{name}.toml") == load(name)
+
+
+def test_a_model_is_shown_with_what_it_was_trained_on(cli, calibration):
+    verdict = cli("train", calibration, "--recipe", "hanman", "--out", "m.rtbci").out.splitlines()[
+        -1
+    ]
+    shown = cli("show", "m.rtbci").out
+    assert f"Trained on: {calibration.name} (simulated)\n{verdict}" in shown
+    assert "rtbci show" in cli("info", "m.rtbci").err
+
+
+def test_no_summary_is_cut_short(cli):
+    assert "..." not in cli("--help").out.partition("Commands:")[2]

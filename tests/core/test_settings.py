@@ -59,3 +59,16 @@ def test_a_recipe_in_capitals():
 def test_what_is_unclear_is_refused(text, message):
     with pytest.raises(DataError, match=message):
         loaded(load_paradigm, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('classifier = {kind = "svm", kernal = "rbf"}', "r.kernal is not a known key (kernel"),
+        ('classifier.kind = "cnn"', "classifier.kind: should be one of 'random-forest', "),
+        ("classifier.trees = 5", "classifier.kind is missing"),
+    ],
+)
+def test_a_mistake_is_named_as_the_file_has_it(text, message):
+    with pytest.raises(DataError, match=re.escape(message)):
+        loaded(load_recipe, f'features.kind = "effective"\n{text}')

@@ -130,7 +130,7 @@ def test_a_recipe_that_cannot_work_says_why(text, message):
 def test_without_torch_the_install_command_is_named(cli, calibration, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     ran = cli("train", calibration, "--recipe", "eegnet", "--out", "m")
-    assert (ran.status, 'pip install ".[deep]"' in ran.err) == (1, True)
+    assert (ran.status, "pip install torch" in ran.err) == (1, True)
 
 
 def test_it_abstains_on_an_artefact_and_below_its_confidence():

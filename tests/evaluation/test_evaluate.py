@@ -1,5 +1,6 @@
 import io
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -213,3 +214,11 @@ def test_files_of_one_trial_are_put_in_the_order_of_their_dates(dated, warns):
         recording.began = 1.7e9 + 60 * date if dated else None
     tested = time_control(choose_examples(recordings, Choice()), "blocks")
     assert (tested and tested.p_value < 0.01) == warns
+
+
+def test_simulated_trials_among_real_ones_are_named():
+    real, simulated = p.planted(p.nothing, 8), p.planted(p.everywhere, 8, seed=1)
+    assert choose_examples([real, simulated], Choice()).warnings == []
+    real.info = replace(real.info, simulated=False)
+    (warning,) = choose_examples([real, simulated], Choice()).warnings
+    assert (warning.code, "(run1)" in warning.message) == ("partly-simulated", True)

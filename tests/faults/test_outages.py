@@ -13,6 +13,7 @@ import pytest
 import rtbci
 from rtbci.core.channels import EPOC_VENDOR_ORDER
 from rtbci.session.events import Cue, Waiting
+from rtbci.session.history import past_sessions
 from rtbci.session.runner import Session
 from rtbci.sources.registry import open_source
 from tests.senders import await_listeners, close, in_background, marker_outlet, outlet, push, stored
@@ -131,6 +132,9 @@ def test_a_try_on_a_silent_source_leaves_its_name_free(cli):
     silent = cli("run", "yes-no", "--source", "lsl:quiet", "--timeout", 0.5, "--out", "s")
     assert (silent.status, "sent nothing" in silent.err) == (1, True)
     flags = ("--speed", 0, "--trials", 2, "--out", "s", "--json")
+    assert "exists" in cli("run", "yes-no", "--source", "sim:epoc", "--subject", "P2", *flags).err
     assert "false-start" in cli("run", "yes-no", "--source", "sim:epoc", *flags).codes
+    assert [past.folder for past in past_sessions(Path())] == [Path("s")]
+    assert "the folder that holds it" in cli("run", "--resume", "s/false-start").err
     assert len(rtbci.read("s").trials) == 2
     assert Path("s/false-start/session.json").is_file()

@@ -171,3 +171,13 @@ def test_an_xdf_chunk_of_several_megabytes():
     values = noise(700, 1000).astype("f4")
     path = write_xdf("a.xdf", xdf_stream("a", "EEG", 100, np.arange(700) / 100, values))
     np.testing.assert_array_equal(rtbci.read(path).load(250, 650), values[250:650].T)
+
+
+@pytest.mark.parametrize("labels", [(), ("C3", "Cz", "EVT")])
+def test_the_neuroscan_bridges_counts_in_xdf(labels):
+    counts = np.column_stack([1000 * SIGNAL[:2].T, 7 * (np.arange(400) == 50)])
+    (tag, header), *rest = xdf_stream("n", "EEG", 100, np.arange(400) / 100, counts, labels)
+    scale = b"<desc><settings><Resolusion>0.001</Resolusion></settings>"
+    recording = rtbci.read(write_xdf("a.xdf", [(tag, header.replace(b"<desc>", scale)), *rest]))
+    np.testing.assert_allclose(signal_of(recording)[:2], SIGNAL[:2])
+    assert (recording.other_channels, events(recording)) == (["Trigger"], [(50, "7")])

@@ -14,7 +14,7 @@ from rtbci.session.events import Waiting
 from rtbci.session.runner import Session
 from rtbci.sources.registry import open_source
 from tests.senders import marker_outlet, outlet, send_once
-from tests.support import noise, plan, record, recording_of, signal_of
+from tests.support import noise, plan, record, recording_of, signal_of, write_paradigm
 
 
 def test_a_folder_holds_what_was_run(model):
@@ -128,3 +128,11 @@ def test_a_senders_reason_for_setting_a_trial_aside_stays_text(cli):
     export([recording], "fif", Path("r_raw.fif"))
     cli("run", "follow", "--source", "replay:r_raw.fif", "--speed", 0, "--out", "s")
     assert pd.read_csv("s/trials.csv")["reason"][0] == "'=1+1"
+
+
+def test_feedback_that_would_mean_nothing_is_named_before_trial_1(cli, model_file):
+    flags = ("--source", "sim:epoc", "--speed", 0, "--seconds", 2, "--json")
+    other = write_paradigm(imagined=4)
+    assert "labels-differ" in cli("run", other, *flags, "--model", model_file).codes
+    assert "labels-differ" not in cli("run", "yes-no", *flags, "--model", model_file).codes
+    assert "no-model" in cli("run", "free", *flags).codes

@@ -54,7 +54,7 @@ def test_a_played_prompt_is_found_in_the_trials_wav(pulse, spawn):
     child = spawn("run", "echo.toml", *options, env=pulse)
     assert child.communicate()
     assert child.returncode == 0
-    heard, rate = soundfile.read("s/karaone/P01/kinect_data/0.wav")
+    heard, rate = soundfile.read("s/karaone/unnamed/kinect_data/0.wav")
     assert len(heard) / rate == pytest.approx(2, abs=0.1)
 
     def likeness(name):
@@ -77,7 +77,7 @@ def test_voice_records_from_a_real_microphone(pulse, spawn):
         out = child.stdout.read()
         player.terminate()
     assert len(json.loads(out)["missing"]) == 10
-    assert soundfile.info("recordings/voices/P01/karaone/pat.wav").duration == pytest.approx(
+    assert soundfile.info("recordings/voices/unnamed/karaone/pat.wav").duration == pytest.approx(
         0.39, abs=0.05
     )
 

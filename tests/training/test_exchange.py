@@ -34,14 +34,17 @@ from tests.support import noise
 def test_out_and_back_in_gives_the_estimators_own_answers(cli, calibration):
     assert cli("features", calibration, "--out", "f.npz", "--json").json["n_features"] == 81
     with np.load("f.npz") as table:
+        assert table["simulated"].all()
         x, names = table["features"], table["names"]
         forest = RandomForestClassifier(10, random_state=0).fit(x, np.arange(24) % 2)
     assert (names[0], names[27], names[80]) == ("mean", "d_mean", "dd_detrended_fluctuation")
     joblib.dump(forest, "f.joblib")
     flags = ("--trust", "--like", calibration, "--classes", "no,yes", "--out", "m", "--json")
     assert cli("import", "f.joblib", *flags).json["classes"] == ["no", "yes"]
-    trials = cli("predict", calibration, "--model", "m", "--json").json["trials"]
-    np.testing.assert_allclose([[*t["scores"].values()] for t in trials], forest.predict_proba(x))
+    ran = cli("predict", calibration, "--model", "m", "--json")
+    scores = [[*trial["scores"].values()] for trial in ran.json["trials"]]
+    np.testing.assert_allclose(scores, forest.predict_proba(x))
+    assert "training-unknown" in ran.codes
 
 
 def test_without_trust_nothing_is_opened(cli, calibration):

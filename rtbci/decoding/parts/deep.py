@@ -31,7 +31,7 @@ class Network(Part):
         if find_spec("torch") is None:
             raise RtbciError(
                 f'The network "{self.kind}" needs PyTorch, which is not installed. '
-                'In the checkout: pip install ".[deep]"'
+                "Run: pip install torch"
             )
 
     def fit(self, x: Array, y: Targets, context: Context) -> State:

@@ -15,7 +15,8 @@ from rtbci.evaluation.metrics import interval
 from rtbci.evaluation.report.ranking import Ranking, rank
 from rtbci.evaluation.report.speech_correlation import SpeechCorrelation, speech_correlation
 from rtbci.evaluation.results import Result
-from rtbci.training.search import Fold, balanced_accuracy
+from rtbci.training.accuracy import balanced_accuracy
+from rtbci.training.search import Fold
 
 _SHARES = (0.2, 0.4, 0.6, 0.8)
 _MUSCLE_BAND = (30.0, 100.0)

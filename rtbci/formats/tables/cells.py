@@ -18,6 +18,7 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _TIME_OF_DAY, _SHORT_HOUR = re.compile(r"\d+:\d\d:\d\d"), re.compile(r"(?<=[ T])(?=\d:)")
+_BEFORE_ZONE = re.compile(r" (?=(?:[+-][\d:]+|Z)$)")
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -90,7 +91,7 @@ def to_seconds(cells: Sequence[str]) -> Array:
 def _to_second(cell: str) -> float:
     try:
         text = f"1970-01-01 {cell}" if _TIME_OF_DAY.match(cell) else cell
-        moment = datetime.fromisoformat(_SHORT_HOUR.sub("0", text))
+        moment = datetime.fromisoformat(_SHORT_HOUR.sub("0", _BEFORE_ZONE.sub("", text)))
     except ValueError:
         return np.nan
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

@@ -57,7 +57,8 @@ class Table:
     def filled_column(self, column: int) -> Array:
         """A column that needs a number in every row."""
         if column in self._first_blank:
-            raise self.error(self._first_blank[column], f"has no value in {self._name(column)}")
+            lacks = "time such as 2024-01-31 09:00:00.250" if column in self._clocks else "value"
+            raise self.error(self._first_blank[column], f"has no {lacks} in {self._name(column)}")
         return self.column(column)
 
     def blanks_in(self, columns: Sequence[int]) -> list[Notice]:

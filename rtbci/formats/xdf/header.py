@@ -3,6 +3,7 @@
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
+from rtbci.core.channels import is_site
 from rtbci.core.stream import StreamInfo, microvolts_in
 from rtbci.formats.xdf.writer import CHANNEL_FORMATS
 
@@ -24,7 +25,8 @@ def describe_stream(header: Element) -> StreamInfo:
         simulated=header.findtext("desc/simulated") == "true",
     )
     resolution = header.findtext("desc/settings/Resolusion")  # So Neuroscan's bridge spells it.
-    return info if resolution is None or not info.is_unlabelled else _as_counts(info, resolution)
+    is_raw = info.is_unlabelled or not any(info.units)
+    return _as_counts(info, resolution) if resolution is not None and is_raw else info
 
 
 def marker_row(header: Element) -> int:
@@ -35,10 +37,9 @@ def marker_row(header: Element) -> int:
 
 def _as_counts(info: StreamInfo, resolution: str) -> StreamInfo:
     """Neuroscan's bridge sends raw counts, and then its event channel."""
-    n_eeg, unit = len(info.ch_names) - 1, f"{resolution.strip()} microvolts"
-    return replace(
-        info,
-        ch_names=(*info.ch_names[:n_eeg], "Trigger"),
-        ch_kinds=(*["eeg"] * n_eeg, "stim"),
-        units=(*[unit if microvolts_in(unit) else "counts"] * n_eeg, ""),
-    )
+    unit = f"{resolution.strip()} microvolts"
+    names, kinds = list(info.ch_names), list(info.ch_kinds)
+    if not is_site(names[-1]):
+        names[-1], kinds[-1] = "Trigger", "stim"
+    units = ["" if kind == "stim" else unit if microvolts_in(unit) else "counts" for kind in kinds]
+    return replace(info, ch_names=tuple(names), ch_kinds=tuple(kinds), units=tuple(units))
