@@ -16,7 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 SHIPPED = """
 from rtbci.core.settings import built_in
-from rtbci.paradigm.schema import load_paradigm
+from rtbci.paradigm.library import load_paradigm
 from rtbci.sound.voices import Voice
 import rtbci.gui.app
 for name in built_in("paradigms"):
