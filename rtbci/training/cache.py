@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import threading
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,6 +20,8 @@ VARIABLE = "RTBCI_FEATURE_CACHE"
 _LIMIT = 2**30
 _SOURCES = ("dsp", "features", "decoding", "training")
 _LIBRARIES = ("numpy", "scipy", "numba", "antropy", "PyWavelets")
+# NumPy reads a file's header with `ast`, which fails in two threads at once (CPython issue 106905).
+_READING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class FeatureCache:
         digest = hashlib.sha256(f"{_code()} {settings} {epoch.shape}".encode())
         digest.update(np.ascontiguousarray(epoch).data)
         path = self.folder / f"{digest.hexdigest()}.features"
-        with suppress(OSError, ValueError, EOFError):
+        with _READING, suppress(OSError, ValueError, EOFError):
             features: Array = np.load(path, allow_pickle=False)
             path.touch()
             return features

@@ -1,3 +1,9 @@
+import ast
+import gc
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -60,3 +66,26 @@ def test_it_keeps_to_its_limit_and_to_its_own_files(tmp_path):
         cache.fetch("", np.full(3, number), lambda: np.zeros(100))
     cache.prune()
     assert sorted(path.suffix for path in tmp_path.iterdir()) == [".features", ".features", ".txt"]
+
+
+def test_threads_read_it_at_once(tmp_path):
+    cache, kept = FeatureCache(tmp_path), np.arange(5.0)
+    cache.fetch("", kept, lambda: kept)
+
+    def read(depth):
+        return read(depth - 1) if depth else cache.fetch("", kept, pytest.fail)
+
+    def hand_over_while_a_header_is_parsed(*_):
+        if sys._getframe(1).f_code is ast.parse.__code__:
+            time.sleep(1e-4)
+
+    thresholds = gc.get_threshold()
+    gc.callbacks.append(hand_over_while_a_header_is_parsed)
+    gc.set_threshold(1, 10**9)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            found = list(pool.map(read, range(40)))
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.callbacks.pop()
+    assert np.array_equal(found, [kept] * 40)
