@@ -106,7 +106,8 @@ def test_running_without_cues(calibration, cli, model_file):
     cli("train", calibration, "--rest", "--duration", 1.5, "--out", "m")
     options = ("--source", f"replay:{calibration}", "--speed", 0, "--seconds", 60, "--json")
     assert "--rest" in cli("run", "free", *options, "--model", model_file).err
-    selections = cli("run", "free", *options, "--model", "m", "--dwell", 1).json["selections"]
+    # The dwell outlasts the 1 s stimulus, whose evoked response belongs to none of the classes.
+    selections = cli("run", "free", *options, "--model", "m", "--dwell", 1.5).json["selections"]
     labels = [trial.label for trial in rtbci.read(calibration).trials[:8]]
     assert [each["predicted"] for each in selections] == labels[: len(selections)]
     assert len(selections) >= 7
