@@ -67,16 +67,17 @@ def main(seconds):
     start = np.flatnonzero((whole == got[:, :1]).all(axis=0))[0]
     wrong = (whole[:, start : start + got.shape[1]] != got).any(axis=0).sum()
     cues = json.loads(Path("live/session.json").read_text("utf-8"))["timing"]["cues"]
-    late = np.array([cue["actual"] - cue["planned"] if cue["painted"] else 1 for cue in cues])
+    late = np.array([cue["actual"] - cue["planned"] for cue in cues if cue["painted"]])
     frames = np.array(frames)
     per_second = np.histogram(frames, frames[0] + np.arange(int(seconds) + 1))[0]
     print(f"Operator window {window.width()} x {window.height()}, {seconds:g} s")
     print(f"Samples: {got.shape[1]} recorded, {wrong} lost or different")
     print(f"Frames a second: {per_second.mean():.1f}; in the worst second {per_second.min()}")
     print(
-        f"Cues: {len(late)}; {100 * (late <= FRAME).mean():.1f} % within one 60 Hz frame; median "
+        f"Cues: {(late <= FRAME).sum()} of {len(cues)} painted within one 60 Hz frame; median "
         f"{1000 * np.median(late):.1f} ms, greatest {1000 * late.max():.1f} ms"
     )
+    print("Never painted:", [cue["marker"] for cue in cues if not cue["painted"]])
 
 
 if __name__ == "__main__":
