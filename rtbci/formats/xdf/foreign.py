@@ -9,20 +9,19 @@ import numpy as np
 from rtbci.core.channels import is_site
 from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.limits import require_rate
-from rtbci.core.markers import Event, Marker, marker_text
+from rtbci.core.markers import Event, Marker
 from rtbci.core.stream import Array, StreamInfo
 from rtbci.dsp.timeline import Timeline
-from rtbci.formats.events import trigger_events, with_events, with_triggers
+from rtbci.formats.events import with_events, with_triggers
 from rtbci.formats.facts import Facts, facts_about, not_stated
 from rtbci.formats.recording import Recording
 from rtbci.formats.stamps import check_rate, follow_stamps, measure_rate
 from rtbci.formats.tables.emotiv import emotiv_types
 from rtbci.formats.xdf.clock import recorder_times
-from rtbci.formats.xdf.header import describe_stream, marker_row
+from rtbci.formats.xdf.header import describe_stream
+from rtbci.formats.xdf.markers import holds_markers, markers_in
 from rtbci.formats.xdf.reader import XdfStream, read_xdf
 
-_MARKER_TYPE = re.compile(r"marker|event|stim|trigger", re.IGNORECASE)
-_NOT_CUES = ("decisions", "notes")
 _EMOTIV_EXTRAS = re.compile(r"-(?:\w+-quality|motion|band-power|performance-metrics)$", re.I)
 _EARLY_SECONDS = 1.0
 
@@ -43,8 +42,8 @@ def read(path: Path) -> Recording:
         message = f"The last {unread} bytes of {path.name} are not whole chunks, and were skipped."
         recording.warnings.append(Notice("truncated", message))
     events: list[Event] = []
-    for stream in filter(_holds_markers, streams):
-        markers = _markers(stream)
+    for stream in filter(holds_markers, streams):
+        markers = markers_in(stream)
         inside = [m for m in markers if times[0] - _EARLY_SECONDS <= m.time <= timeline.latest + 1]
         events += _place(inside, timeline, times)
         if len(inside) < len(markers):
@@ -86,21 +85,6 @@ def _signal(stream: XdfStream, facts: Facts, path: Path) -> Recording:
         return info.to_microvolts(stream.load(start, stop))
 
     return Recording(info.in_microvolts(), len(stream), load, [])
-
-
-def _holds_markers(stream: XdfStream) -> bool:
-    is_cue_text = stream.is_text and not stream.sfreq and stream.type.lower() not in _NOT_CUES
-    return bool(len(stream)) and (is_cue_text or _MARKER_TYPE.search(stream.type) is not None)
-
-
-def _markers(stream: XdfStream) -> list[Marker]:
-    times = recorder_times(stream).tolist()
-    if stream.is_text:
-        return [Marker(*marker) for marker in zip(times, stream.texts, strict=True) if marker[1]]
-    values = stream.load(0, len(stream))[marker_row(stream.header)].astype(np.float64)
-    if stream.sfreq:
-        return [Marker(times[event.sample], event.text) for event in trigger_events(values) or ()]
-    return list(map(Marker, times, map(marker_text, values.tolist())))
 
 
 def _place(markers: list[Marker], timeline: Timeline, times: Array) -> list[Event]:

@@ -29,12 +29,6 @@ def describe_stream(header: Element) -> StreamInfo:
     return _as_counts(info, resolution) if resolution is not None and is_raw else info
 
 
-def marker_row(header: Element) -> int:
-    """The channel that holds a marker's value. Emotiv's markers have three."""
-    labels = [(label.text or "").lower() for label in header.iterfind(".//channel/label")]
-    return labels.index("markervalue") if "markervalue" in labels else 0
-
-
 def _as_counts(info: StreamInfo, resolution: str) -> StreamInfo:
     """Neuroscan's bridge sends raw counts, and then its event channel."""
     unit = f"{resolution.strip()} microvolts"

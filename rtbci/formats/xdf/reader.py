@@ -32,7 +32,7 @@ class XdfStream:
 
     path: Path
     header: Element
-    texts: list[str] = field(default_factory=list)
+    text_rows: list[tuple[str, ...]] = field(default_factory=list)
     offsets: list[tuple[int, float, float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -52,6 +52,11 @@ class XdfStream:
 
     def __len__(self) -> int:
         return self._starts[-1]
+
+    @property
+    def texts(self) -> list[str]:
+        """Each sample of a stream of text, with its channels in one."""
+        return [" ".join(row) for row in self.text_rows]
 
     @property
     def stamps(self) -> Array:
@@ -87,7 +92,7 @@ class XdfStream:
         if self.is_text:
             body = io.BytesIO(file.read(size))
             samples = [self._unpack_text(body) for _ in range(count)]
-            self.texts += [text for _, text in samples]
+            self.text_rows += [row for _, row in samples]
             self._index(np.array([stamp for stamp, _ in samples]), position, size)
         elif size != count * self._layout.itemsize:
             self._index(self._unpack(file.read(size), count)["stamp"].copy(), position, size)
@@ -116,10 +121,10 @@ class XdfStream:
             )
         return np.frombuffer(data, self._layout)
 
-    def _unpack_text(self, body: BinaryIO) -> tuple[float, str]:
+    def _unpack_text(self, body: BinaryIO) -> tuple[float, tuple[str, ...]]:
         stamp = _stamp(body)
         values = [_exactly(body, _varint(body)) for _ in range(self.n_channels)]
-        return stamp, b" ".join(values).decode("utf-8", "replace")
+        return stamp, tuple(value.decode("utf-8", "replace") for value in values)
 
 
 def read_xdf(path: Path) -> tuple[list[XdfStream], int]:

@@ -7,7 +7,8 @@ from contextlib import suppress
 from rtbci.core.errors import Notice, StreamError
 from rtbci.core.markers import Marker, marker_text
 from rtbci.core.stream import Chunk
-from rtbci.formats.xdf.header import describe_stream, marker_row
+from rtbci.formats.xdf.header import describe_stream
+from rtbci.formats.xdf.markers import marker_row
 from rtbci.sources.base import Batch, SourceOptions
 from rtbci.sources.live import LiveSource, require_same
 from rtbci.sources.lsl import devices
