@@ -58,6 +58,7 @@ def join(parts: Sequence[Recording], name: str) -> Recording:
     joined = Recording(info, starts[-1], load, [], design=_shared_design(parts), warnings=warnings)
     joined.began = parts[0].began
     joined.events = [] if all(part.events is not None for part in parts) else None
+    joined.faults = [] if all(part.faults is not None for part in parts) else None
     for part, start in zip(parts, starts, strict=False):
         _append(joined, part, start)
     return joined
@@ -69,6 +70,11 @@ def _append(joined: Recording, part: Recording, start: int) -> None:
     joined.gaps += [Gap(start + gap.sample, gap.seconds) for gap in part.gaps]
     if joined.events is not None:
         joined.events += [replace(e, sample=start + e.sample) for e in part.events or ()]
+    if joined.faults is not None:
+        joined.faults += [
+            replace(fault, start=start + fault.start, stop=start + fault.stop)
+            for fault in part.faults or ()
+        ]
     end = start + part.n_samples
     for trial in part.trials:
         is_cut = any(span.stop > part.n_samples for span in trial.phases.values())

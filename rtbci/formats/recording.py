@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rtbci.core.errors import DataError, Notice, listing
+from rtbci.core.faults import Fault
 from rtbci.core.markers import Event, Span, Trial, events_from_trials
 from rtbci.core.stream import Array, StreamInfo
 from rtbci.dsp.timeline import Gap
@@ -45,6 +46,7 @@ class Recording:
     `load(start, stop)` gives every channel of those samples, the EEG in microvolts.
     `events` are the file's own, for a file that has events rather than trials.
     `began` is the Unix time of the first sample, where the file states it.
+    `faults` are the stretches in which electrodes were bad, or None where nobody has looked.
     """
 
     info: StreamInfo
@@ -57,6 +59,7 @@ class Recording:
     design: Design = field(default_factory=Design)
     warnings: list[Notice] = field(default_factory=list)
     began: float | None = None
+    faults: list[Fault] | None = None
 
     @property
     def name(self) -> str:

@@ -8,6 +8,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from rtbci.core.errors import UsageError
+from rtbci.core.faults import Fault
 from rtbci.core.limits import HIGHEST_SFREQ
 from rtbci.core.markers import Event, Span
 from rtbci.core.stream import Array
@@ -43,6 +44,7 @@ def resampled(recording: Recording, sfreq: float) -> Recording:
         trials=trials,
         gaps=[Gap(grid.sample(gap.sample), gap.seconds) for gap in recording.gaps],
         events=None if recording.events is None else list(map(grid.event, recording.events)),
+        faults=recording.faults and list(map(grid.fault, recording.faults)),
     )
 
 
@@ -79,6 +81,9 @@ class _Grid:
     def event(self, event: Event) -> Event:
         span = self.span(Span(event.sample, event.sample + (event.length or 0)))
         return replace(event, sample=span.start, length=len(span) if event.length else None)
+
+    def fault(self, fault: Fault) -> Fault:
+        return replace(fault, start=self.sample(fault.start), stop=self.sample(fault.stop))
 
     def load(self, start: int, stop: int) -> Array:
         blocks = [np.empty((len(self._codes), 0))]

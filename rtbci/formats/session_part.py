@@ -15,6 +15,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from rtbci.core.errors import DataError, Notice
+from rtbci.core.faults import faults_from_changes
 from rtbci.core.limits import require_rate
 from rtbci.core.markers import (
     Event,
@@ -31,7 +32,8 @@ from rtbci.formats.wav import wav_bytes
 from rtbci.formats.xdf.header import describe_stream
 from rtbci.formats.xdf.reader import XdfStream, read_xdf
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_WATCHED_SINCE = 2  # The first version that stores the electrodes' states.
 # The types of the streams. Decisions and notes hold one JSON object a sample.
 OWN_TYPES = EEG, MARKERS, DECISIONS, NOTES, AUDIO = "EEG", "Markers", "Decisions", "Notes", "Audio"
 _CUT_OFF_SHARE = 0.9
@@ -82,8 +84,10 @@ def _recording(streams: dict[str, XdfStream], name: str, notes: list[dict[str, A
     require_rate(info.sfreq, name)
     for note in notes:
         by_kind[note.get("kind")].append(note)
+    watched = False
     for note in by_kind["start"]:
         require_version(note["format_version"], name)
+        watched = note["format_version"] >= _WATCHED_SINCE
         design = TypeAdapter(Design).validate_python(note["design"])
     lost = {each["sample"]: each["count"] for each in by_kind["lost"]}
     markers = sorted(_markers(streams.get(MARKERS)), key=lambda marker: marker.time)
@@ -98,6 +102,7 @@ def _recording(streams: dict[str, XdfStream], name: str, notes: list[dict[str, A
         _flag_if_cut_off(trials)
     if AUDIO in streams and not streams[AUDIO].is_text:
         _attach_speech(streams[AUDIO], markers, owners)
+    changes = [(int(n["sample"]), str(n["channel"]), str(n["state"])) for n in by_kind["electrode"]]
     return Recording(
         info,
         len(eeg),
@@ -105,6 +110,7 @@ def _recording(streams: dict[str, XdfStream], name: str, notes: list[dict[str, A
         trials,
         gaps,
         design=design,
+        faults=faults_from_changes(changes, len(eeg)) if watched else None,
     )
 
 
