@@ -21,6 +21,7 @@ _MICROVOLTS_IN = {
     **dict.fromkeys(("mv", "millivolt", "millivolts"), 1e3),
     **dict.fromkeys(("nv", "nanovolt", "nanovolts"), 1e-3),
 }
+_COUNTS = re.compile(r"count|^(?:u?int[ _]?\d+|integer|raw|adc|lsb)$", re.IGNORECASE)
 
 
 def microvolts_in(unit: str) -> float | None:
@@ -30,6 +31,11 @@ def microvolts_in(unit: str) -> float | None:
         scale = float(" ".join(count) or 1) * _MICROVOLTS_IN[name]
         return scale if 0 < scale < math.inf else None
     return None
+
+
+def is_counts(unit: str) -> bool:
+    """Whether a unit says that the values are the converter's own numbers, such as `INT_16`."""
+    return _COUNTS.search(unit.strip()) is not None
 
 
 @dataclass(frozen=True)

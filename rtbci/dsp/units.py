@@ -1,0 +1,84 @@
+"""Whether a signal can be EEG in the unit that it claims. Live streams and files share this."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtbci.core.errors import Notice
+from rtbci.core.stream import Array, is_counts, microvolts_in
+
+_BAND = (1.0, 40.0)
+_TINY_UV, _TINY_OFFSET_UV, _HUGE_UV = 0.05, 50.0, 150.0
+_BEYOND_SCALP_UV, _BEYOND_AMPLIFIERS_UV = 3e3, 1e6
+_USUAL_UV = 15.0
+_FEWEST_SAMPLES = 8
+_UNITS = {1e6: ("V", "volts"), 1e3: ("mV", "millivolts"), 1.0: ("uV", "microvolts")}
+_UNITS[1e-3] = ("nV", "nanovolts")
+
+
+@dataclass(frozen=True)
+class UnitDoubt:
+    """`amplitude` is in microvolts as read. The scales are the microvolts in one sent unit:
+    the one that was `taken`, and the `likely` one, which is None for raw counts.
+    """
+
+    amplitude: float
+    taken: float
+    likely: float | None
+
+    def notice(self, name: str, setting: str = "--unit {}", where: str = "") -> Notice:
+        """`setting` is how the user states a unit, and `where` is the place for that."""
+        if self.likely is None:
+            looks = "raw counts"
+            remedy = f"the microvolts in one count, such as {setting.format(0.0298)}"
+        else:
+            short, looks = _spelled(self.likely)
+            remedy = setting.format(short)
+        short, taken = _spelled(self.taken)
+        message = (
+            f'The unit of "{name}" seems wrong: read as {taken}, its values vary by '
+            f"{self.amplitude:.3g} uV, so they look like {looks}. Give {remedy}{where}; or "
+            f"{setting.format(short)}, if they are {taken}."
+        )
+        return Notice("unit-differs", message)
+
+
+def unit_doubt(signal: Array, sfreq: float, unit: str) -> UnitDoubt | None:
+    """Judge a few seconds of EEG, `(channels, samples)`, that were sent in `unit`.
+
+    `signal` is already converted to microvolts; an unknown `unit` was taken as microvolts.
+    Channels that are flat or hold NaN have no say.
+    """
+    signal = signal[np.isfinite(signal).all(axis=1) & (signal != signal[:, :1]).any(axis=1)]
+    if not len(signal) or signal.shape[1] < _FEWEST_SAMPLES or sfreq <= 2 * _BAND[0]:
+        return None
+    amplitude, scale = _amplitude(signal, sfreq), microvolts_in(unit)
+    if not 0 < amplitude < np.inf:
+        return None
+    taken = scale or 1.0
+    is_whole = scale is None and bool((signal == signal.round()).all())
+    if is_counts(unit) or (is_whole and amplitude > _HUGE_UV):
+        return UnitDoubt(amplitude, taken, None)
+    is_tiny = amplitude < _TINY_UV and np.abs(signal).max() < _TINY_OFFSET_UV
+    # Open leads can swing over an amplifier's whole range, and that is no matter of units.
+    if is_tiny or amplitude > (_BEYOND_SCALP_UV if taken >= 1e3 else _BEYOND_AMPLIFIERS_UV):
+        thousands = np.clip(np.round(np.log10(_USUAL_UV / amplitude) / 3), -10, 10)
+        return UnitDoubt(amplitude, taken, float(f"{taken * 1000**thousands:.9g}"))
+    return None
+
+
+def _amplitude(signal: Array, sfreq: float) -> float:
+    """The median channel's root mean square in the band of EEG."""
+    n = signal.shape[1]
+    ramp, window = np.linspace(-1, 1, n), np.hanning(n)
+    hertz = np.fft.rfftfreq(n, 1 / sfreq)
+    with np.errstate(all="ignore"):
+        level = signal - signal.mean(axis=1, keepdims=True)
+        level -= np.outer(level @ ramp / (ramp @ ramp), ramp)
+        band = np.fft.rfft(level * window)[:, (hertz >= _BAND[0]) & (hertz <= _BAND[1])]
+        return float(np.median(np.linalg.norm(band, axis=1)) * np.sqrt(2 / n / (window @ window)))
+
+
+def _spelled(scale: float) -> tuple[str, str]:
+    """A unit as a setting takes it, and in words."""
+    return _UNITS.get(scale, (f"{scale:.9g}", f"steps of {scale:.9g} microvolts"))
