@@ -8,6 +8,7 @@ from rtbci.cli import options
 from rtbci.cli.output import report
 from rtbci.cli.progress import shown_progress
 from rtbci.core.errors import Notice, UsageError, listing
+from rtbci.core.faults import histories, spoiled_warning
 
 if TYPE_CHECKING:
     from rtbci.formats.recording import Recording
@@ -18,21 +19,29 @@ EXAMPLE = "rtbci info run1.edf"
 def command(path: options.Recording, as_json: options.Json = False) -> None:
     """Say what a recording or a dataset holds."""
     from rtbci.formats.datasets import read_all
+    from rtbci.formats.electrode_survey import surveyed
     from rtbci.formats.joining import by_subject, difference
 
     if path.suffix == ".rtbci":
         raise UsageError(f'"{path}" is named as a model is. `rtbci show` describes those.')
     with shown_progress() as progress:
         recordings = read_all([path], progress)
+        for number, recording in enumerate(recordings):
+            recordings[number] = surveyed(recording)
+            progress("Checking the electrodes", number + 1, len(recordings))
     warnings = list(dict.fromkeys(warning for each in recordings for warning in each.warnings))
     if cause := difference(recordings):
         message = f"The recordings differ: {cause}. The lowest rate and every channel are listed."
         warnings.append(Notice("recordings-differ", message))
+    for each in recordings:
+        warnings += spoiled_warning(each.bad_channels, each.name)
     content = _totals(recordings)
     people = [{"subject": name, **_totals(own)} for name, own in by_subject(recordings).items()]
     name = recordings[0].name if len(recordings) == 1 else str(path)
     lines = _lines(name, content)
-    if len(recordings) > 1:
+    if len(recordings) == 1:
+        lines.append(f"Bad:     {histories(recordings[0].bad_channels)}")
+    else:
         lines += [f"{len(people)} participant(s):", *map(_participant_line, people)]
     report(as_json, {**content, "participants": people}, lines, warnings)
 
@@ -52,6 +61,11 @@ def _totals(recordings: Sequence["Recording"]) -> dict[str, Any]:
         "n_set_aside": sum(bool(each.problem(t)) for each in recordings for t in each.trials),
         "phases": _union(each.phases for each in recordings),
         "n_gaps": sum(len(each.gaps) for each in recordings),
+        "bad_channels": [
+            {"recording": each.name, **channel.as_json()}
+            for each in recordings
+            for channel in each.bad_channels
+        ],
         "n_recordings": len(recordings),
         "simulated": any(each.info.simulated for each in recordings),
     }

@@ -1,9 +1,11 @@
 """`rtbci monitor`."""
 
 from contextlib import closing, suppress
+from dataclasses import asdict
 
 from rtbci.cli import options
-from rtbci.cli.output import warn
+from rtbci.cli.output import report, say, warn
+from rtbci.core.errors import Notice
 from rtbci.core.text import names_in, printable
 
 EXAMPLE = "rtbci monitor --source lsl"
@@ -19,10 +21,12 @@ def command(
     sfreq: options.TrueRate = None,
     lsl_peer: options.LslPeers = None,
     lsl_network: options.LslNetwork = False,
+    speed: options.Speed = 1.0,
+    as_json: options.Json = False,
 ) -> None:
     """Show the signal, its spectrum and each electrode's quality. Nothing is recorded."""
     from rtbci.cli.display import has_window
-    from rtbci.session.monitor import checks
+    from rtbci.session.monitor import Checkup
     from rtbci.sources.base import SourceOptions
     from rtbci.sources.lsl.library import set_reach
     from rtbci.sources.profile import load_profile
@@ -30,14 +34,22 @@ def command(
 
     set_reach(lsl_peer or (), lsl_network)
     device = load_profile(profile, channels=names_in(channels), unit=unit, sfreq=sfreq)
-    in_window = not headless and has_window()
-    with closing(open_source(source, SourceOptions(profile=device))) as opened:
+    in_window = not (headless or as_json) and has_window()
+    with closing(open_source(source, SourceOptions(speed=speed, profile=device))) as opened:
         if in_window:
             from rtbci.gui.app import monitor_in_window
 
             monitor_in_window(opened, seconds)
             return
+        checkup = Checkup(opened, device)
         with suppress(KeyboardInterrupt):
-            for findings in checks(opened, device, seconds):
-                print(printable(str(findings.checked)), flush=True)
-                warn(findings.blunders)
+            for event in checkup.run(seconds):
+                if isinstance(event, Notice):
+                    warn([event])
+                elif as_json:
+                    say(str(event))
+                else:
+                    print(printable(str(event)), flush=True)
+    if as_json:
+        content = {"channels": checkup.states, "ratings": checkup.ratings}
+        report(True, {**content, "warnings": [asdict(each) for each in checkup.warnings]}, [])

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from typing import Any
 
 from rtbci.core.errors import Notice
+from rtbci.core.faults import MOSTLY_OFF
 from rtbci.core.text import printable
 
 
@@ -18,7 +19,14 @@ def say(text: str, end: str = "\n") -> None:
 
 def warn(warnings: Iterable[Notice]) -> None:
     for warning in warnings:
-        say(f"Warning: {warning.message}")
+        say(warning_text(warning))
+
+
+def warning_text(warning: Notice) -> str:
+    """One that would waste the whole session stands between two rules."""
+    if warning.code != MOSTLY_OFF:
+        return f"Warning: {warning.message}"
+    return f"{'!' * 79}\nWARNING: {warning.message}\n{'!' * 79}"
 
 
 def report(

@@ -5,16 +5,15 @@ import threading
 from contextlib import closing
 from dataclasses import replace
 
-from rtbci.cli.output import report, say, warn
+from rtbci.cli.output import report, say, warn, warning_text
 from rtbci.core.errors import Notice
 from rtbci.core.interrupts import on_interrupt
 from rtbci.decoding.model import Decision
-from rtbci.session.events import Cue, Flagged, SessionEvent, Waiting
+from rtbci.session.events import Checked, Cue, Electrodes, Flagged, SessionEvent, Waiting
 from rtbci.session.place import require_place
 from rtbci.session.plan import Plan
 from rtbci.session.result import Result
 from rtbci.session.runner import Session
-from rtbci.session.signal_check import Checked
 from rtbci.sources.registry import open_source
 
 _INSTRUCTIONS = {
@@ -93,10 +92,10 @@ class _Display:
                     threading.Thread(target=self._await_enter, daemon=True).start()
             case Flagged():
                 self.line(f"    trial {event.trial + 1} is set aside ({event.reason})")
-            case Checked():
+            case Checked() | Electrodes() if str(event):
                 self.line(str(event))
             case Notice():
-                self.line(f"Warning: {event.message}")
+                self.line(warning_text(event))
                 self.warned.append(event)
 
     def line(self, text: str) -> None:

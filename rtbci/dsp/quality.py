@@ -1,19 +1,30 @@
-"""Judging a few seconds of raw signal, channel by channel."""
+"""Judging a few seconds of raw signal, channel by channel.
 
+The signal is measured a second at a time, and the median second decides, so that a blink or a
+gap condemns no electrode.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-from scipy.signal import periodogram
+from numpy.typing import NDArray
 
 from rtbci.core.stream import Array
 
-State = Literal["good", "noisy", "railed", "flat", "nan"]
+State = Literal["good", "noisy", "railed", "flat", "nan", "no-contact"]
 
-_BAND = (1.0, 40.0)
+SEGMENT_SECONDS = 1.0
+_BAND, _SLOW_BAND, _SLOPE_BAND = (1.0, 40.0), (1.0, 13.0), (2.0, 35.0)
 _NOISY_UV, _QUIET_UV, _TIMES_THE_MEDIAN = 100.0, 30.0, 5.0
 _HUM_UV = 50.0
 _RAIL_SECONDS = 0.1
+_FLAT_UV = 0.5
+# An open input gives only the amplifier's own noise, which is both quiet and white.
+_OPEN_UV, _OPEN_SLOPE = 2.0, -0.55
+_OTHER_UNIT = 0.1  # Where the median channel is smaller, the values are not microvolts.
 
 
 @dataclass(frozen=True)
@@ -25,35 +36,98 @@ class Quality:
     hum: float
 
 
+@dataclass(frozen=True)
+class Segment:
+    """Each channel's figures in about a second. `slope` is of log power on log frequency."""
+
+    amplitude: Array
+    slow_amplitude: Array
+    slope: Array
+    hum: Array
+    nan: NDArray[np.bool_]
+    constant: NDArray[np.bool_]
+    railed: NDArray[np.bool_]
+
+
 def spectrum(signal: Array, sfreq: float) -> tuple[Array, Array]:
-    """The frequencies, and each channel's power in each bin."""
-    finite = np.where(np.isfinite(signal), signal, 0)
-    hertz, density = periodogram(finite, sfreq, "hann", detrend="linear")
-    return hertz, density * sfreq / signal.shape[1]
+    """The frequencies, and each channel's power in each bin, without the linear trend."""
+    n = signal.shape[1]
+    ramp, taper = _ramp_and_taper(n)
+    x = np.where(np.abs(signal) < 1e100, signal, 0)
+    x = x - x.mean(axis=1, keepdims=True)
+    x -= np.outer(np.einsum("cn,n->c", x, ramp), ramp)
+    power = np.abs(np.fft.rfft(x * taper)) ** 2
+    return np.fft.rfftfreq(n, 1 / sfreq).astype(float), power
+
+
+@lru_cache(maxsize=8)
+def _ramp_and_taper(n: int) -> tuple[Array, Array]:
+    ramp, taper = np.arange(n) - (n - 1) / 2, np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
+    return ramp / (np.linalg.norm(ramp) or 1), taper * np.sqrt(2 / (n * (taper @ taper)))
+
+
+def measure(signal: Array, sfreq: float) -> Segment:
+    """An offset is no fault. A channel is railed where it stays at its own extreme."""
+    hertz, power = spectrum(signal, sfreq)
+
+    def within(low: float, high: float) -> NDArray[np.bool_]:
+        return (hertz > low - 0.05) & (hertz < high + 0.05)
+
+    slope = np.full(len(signal), -np.inf)  # At a rate too low to tell, nothing counts as white.
+    if (fitted := within(*_SLOPE_BAND)).sum() >= 8:
+        x = np.log(hertz[fitted]) - np.log(hertz[fitted]).mean()
+        slope = np.einsum("cf,f->c", np.log(power[:, fitted] + 1e-300), x) / (x @ x)
+    amplitude, slow, hum = (
+        np.sqrt(power[:, band].sum(axis=1))
+        for band in (within(*_BAND), within(*_SLOW_BAND), within(49, 51) | within(59, 61))
+    )
+    least, most = signal.min(axis=1), signal.max(axis=1)
+    rail = max(8, round(_RAIL_SECONDS * sfreq))
+    railed = (_holds(signal, least, rail) | _holds(signal, most, rail)) & (least < most)
+    nan = ~(np.isfinite(least) & np.isfinite(most))
+    return Segment(amplitude, slow, slope, hum, nan, least == most, railed)
+
+
+def _holds(signal: Array, values: Array, length: int) -> NDArray[np.bool_]:
+    """Whether each channel stays at its value for `length` samples in a row."""
+    there = signal == values[:, None]
+    held: NDArray[np.bool_] = there.sum(axis=1) >= length
+    for row in np.flatnonzero(held):
+        held[row] = np.diff(np.flatnonzero(np.r_[True, ~there[row], True])).max() > length
+    return held
+
+
+def judge(segments: Sequence[Segment], ratings: Array | None = None) -> list[Quality]:
+    """`ratings` are the headset's own, from 0 to 4, and NaN where it gives none."""
+
+    def typical(figure: str) -> Array:
+        return np.asarray(np.median([getattr(each, figure) for each in segments], axis=0))
+
+    amplitude, hum = typical("amplitude"), typical("hum")
+    ratings = np.full(len(amplitude), np.nan) if ratings is None else ratings
+    constant = np.mean([each.constant for each in segments], axis=0) > 0.5
+    in_microvolts = not constant.all() and np.median(amplitude[~constant]) > _OTHER_UNIT
+    is_open = (typical("slow_amplitude") < _OPEN_UV) & (typical("slope") > _OPEN_SLOPE)
+    faults: dict[State, NDArray[np.bool_]] = {
+        "nan": np.any([each.nan for each in segments], axis=0),
+        "flat": constant | (in_microvolts & (np.hypot(amplitude, hum) < _FLAT_UV)),
+        "railed": np.any([each.railed for each in segments], axis=0),
+        "no-contact": (in_microvolts & is_open) | (ratings < 0.5),
+    }
+    alive = amplitude[~np.any(list(faults.values()), axis=0)]
+    usual = float(np.median(alive)) if len(alive) else np.inf
+    limit = min(_NOISY_UV, max(_QUIET_UV, _TIMES_THE_MEDIAN * usual))
+    faults["noisy"] = (amplitude > limit) | (hum > _HUM_UV) | (ratings < 1.5)
+    states = np.select(list(faults.values()), list(faults), "good").tolist()
+    return list(map(Quality, states, amplitude.tolist(), hum.tolist()))
 
 
 def assess(signal: Array, sfreq: float) -> list[Quality]:
-    """An offset is no fault. A channel is railed where it stays at its own extreme."""
-    hertz, power = spectrum(signal, sfreq)
-    amplitudes = np.sqrt(power[:, (hertz >= _BAND[0]) & (hertz <= _BAND[1])].sum(axis=1))
-    hums = np.sqrt(power[:, (abs(hertz - 50) <= 1) | (abs(hertz - 60) <= 1)].sum(axis=1))
-    limit = min(_NOISY_UV, max(_QUIET_UV, _TIMES_THE_MEDIAN * float(np.median(amplitudes))))
-    rail = max(8, round(_RAIL_SECONDS * sfreq))
-    return [
-        Quality(
-            _fault(x, rail) or ("noisy" if size > limit or hum > _HUM_UV else "good"), size, hum
-        )
-        for x, size, hum in zip(signal, amplitudes.tolist(), hums.tolist(), strict=True)
-    ]
+    """Judge `(channels, samples)` in microvolts, from the signal alone."""
+    length = min(signal.shape[1], segment_length(sfreq))
+    starts = range(0, signal.shape[1] - length + 1, max(1, length // 2))
+    return judge([measure(signal[:, at : at + length], sfreq) for at in starts])
 
 
-def _fault(x: Array, rail: int) -> State | None:
-    if not np.isfinite(x).all():
-        return "nan"
-    if x.min() == x.max():
-        return "flat"
-    for extreme in (x.min(), x.max()):
-        elsewhere = np.flatnonzero(np.r_[True, x != extreme, True])
-        if np.diff(elsewhere).max() > rail:
-            return "railed"
-    return None
+def segment_length(sfreq: float) -> int:
+    return max(8, round(SEGMENT_SECONDS * sfreq))

@@ -53,7 +53,7 @@ def write(subjects: Mapping[str, Sequence[Recording]], root: Path) -> list[Notic
 
 
 def _write_run(recording: Recording, place: Any) -> None:
-    from mne_bids import update_sidecar_json, write_raw_bids
+    from mne_bids import mark_channels, update_sidecar_json, write_raw_bids
 
     with tempfile.TemporaryDirectory(dir=place.root.parent) as scratch:
         raw = open_raw("brainvision", _write_signal(recording, Path(scratch)))
@@ -62,6 +62,15 @@ def _write_run(recording: Recording, place: Any) -> None:
         raw.info["line_freq"] = recording.design.mains
         raw.set_annotations(recording.annotations(_cell), verbose="error")
         written = write_raw_bids(raw, place, verbose="error")
+    for channel in recording.bad_channels:
+        status = "bad" if channel.is_spoiled else "good"
+        mark_channels(
+            written,
+            ch_names=raw.ch_names[recording.info.ch_names.index(channel.name)],
+            status=status,
+            descriptions=channel.history,
+            verbose="error",
+        )
     entries: dict[str, Any] = {"EEGReference": recording.design.reference or "n/a"}
     entries["Manufacturer"] = "n/a"  # mne-bids would name the maker of the file format.
     entries["RecordingType"] = "discontinuous" if recording.gaps else "continuous"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rtbci.core.errors import DataError, Notice, listing
-from rtbci.core.faults import Fault
+from rtbci.core.faults import BadChannel, Fault, by_channel
 from rtbci.core.markers import Event, Span, Trial, events_from_trials
 from rtbci.core.stream import Array, StreamInfo
 from rtbci.dsp.timeline import Gap
@@ -81,6 +81,11 @@ class Recording:
     @property
     def phases(self) -> list[str]:
         return list(dict.fromkeys(phase for trial in self.trials for phase in trial.phases))
+
+    @property
+    def bad_channels(self) -> list[BadChannel]:
+        """Those that are known to have been bad at any time."""
+        return by_channel(self.faults or (), self.ch_names, self.sfreq, self.n_samples)
 
     def require_phase(self, phase: str, remedy: str) -> None:
         if not self.trials:
@@ -179,7 +184,10 @@ class Recording:
         )
 
     def to_mne(self) -> Any:
-        """An `mne.io.Raw` with every channel, and the events and gaps as annotations."""
+        """An `mne.io.Raw` with every channel, and the events and gaps as annotations.
+
+        Electrodes that a session found bad are in `info["bads"]`.
+        """
         import mne
 
         kinds = list(self.info.ch_kinds)
@@ -189,6 +197,7 @@ class Recording:
         data *= np.where(np.isin(kinds, ("stim", "misc")), 1, 1e-6)[:, None]
         info = mne.create_info(list(self.info.ch_names), self.sfreq, kinds, verbose="error")
         info["description"] = SIMULATED if self.info.simulated else None
+        info["bads"] = [channel.name for channel in self.bad_channels if channel.is_spoiled]
         raw = mne.io.RawArray(data, info, verbose="error")
         return raw.set_annotations(self.annotations(), verbose="error")
 

@@ -5,9 +5,11 @@ from functools import partial
 from pathlib import Path
 
 from rtbci.core.errors import DataError, Notice, StorageError, UsageError, listing
+from rtbci.core.faults import spoiled_warning
 from rtbci.core.files import staged
 from rtbci.core.text import file_name
 from rtbci.formats import bids, bids_writer, edf_writer, feis_writer, fif, karaone_writer
+from rtbci.formats.electrode_survey import surveyed
 from rtbci.formats.joining import by_subject, join_noted
 from rtbci.formats.recording import Recording
 
@@ -21,6 +23,7 @@ _WRITERS: dict[str, tuple[Writer, str | None]] = {
     "edf": (edf_writer.write, ".edf"),
 }
 LAYOUTS = ("bids", *_WRITERS)
+_MARKING = ("bids", "fif")  # The layouts that can mark a channel as bad.
 
 
 def require_layout(layout: str) -> None:
@@ -44,7 +47,18 @@ def export(
     require_layout(layout)
     if empty := [recording.name for recording in recordings if not recording.n_samples]:
         raise DataError(f'"{empty[0]}" has no samples to export. Give another recording.')
-    subjects = by_subject(recordings)
+    notices = []
+    if layout in _MARKING:
+        recordings = [surveyed(recording) for recording in recordings]
+        for each in recordings:
+            notices += spoiled_warning(each.bad_channels, each.name, "They are marked as bad.")
+    return notices + _write(by_subject(recordings), layout, out, placeholder_audio)
+
+
+def _write(
+    subjects: dict[str, list[Recording]], layout: str, out: Path, placeholder_audio: bool
+) -> list[Notice]:
+    recordings = [recording for own in subjects.values() for recording in own]
     if layout == "bids":
         if bids.is_folder(out):
             raise StorageError(

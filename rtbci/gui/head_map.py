@@ -16,6 +16,7 @@ _SIGNS = {
     "noisy": (style.YELLOW, 3, -0.25),
     "railed": (style.RED, 4, 0.0),
     "flat": ("#b9c0ca", 4, 0.125),
+    "no-contact": (style.RED, 0, 0.0),  # An empty ring.
 }
 _LEGEND = 24
 
@@ -24,6 +25,7 @@ class HeadMap(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.states: dict[str, str] = {}
+        self.ratings: dict[str, float] = {}
         self.setMinimumSize(320, 330)
 
     def paintEvent(self, _event: Any) -> None:
@@ -40,17 +42,29 @@ class HeadMap(QWidget):
             for name, (x, y) in places.items():
                 at, state = centre + QPointF(x, -y) * radius, self.states[name]
                 _draw_sign(painter, at, size, state)
-                painter.setPen(QColor(style.TEXT if state == "good" else "black"))
+                painter.setPen(QColor(style.TEXT if state in ("good", "no-contact") else "black"))
                 box = QRectF(at.x() - 30, at.y() - 10, 60, 20)
                 painter.drawText(
                     box, Qt.AlignmentFlag.AlignCenter, name.replace("Channel ", "")[:5]
                 )
-            painter.setFont(style.font(12))
-            for number, state in enumerate(_SIGNS):
-                at = QPointF(14 + number * self.width() / 4, self.height() - _LEGEND / 2)
-                _draw_sign(painter, at, 6, state)
-                painter.setPen(QColor(style.TEXT))
-                painter.drawText(at + QPointF(12, 4), state)
+                if name in self.ratings:
+                    _draw_rating(painter, at + QPointF(0, 0.55 * size), size, self.ratings[name])
+            self._draw_legend(painter)
+
+    def _draw_legend(self, painter: QPainter) -> None:
+        painter.setFont(style.font(12))
+        words = [state.replace("-", " ") for state in _SIGNS]
+        widths = [painter.fontMetrics().horizontalAdvance(word) + 20 for word in words]
+        at, gap = QPointF(12, self.height() - _LEGEND / 2), (self.width() - sum(widths)) / 5
+        for state, word, width in zip(_SIGNS, words, widths, strict=True):
+            _draw_sign(painter, at, 6, state)
+            painter.setPen(QColor(style.TEXT))
+            painter.drawText(at + QPointF(11, 4), word)
+            at += QPointF(width + gap, 0)
+        if self.ratings:
+            painter.setPen(QColor(style.DIM))
+            painter.drawText(QPointF(4, 14), "Dots: the headset's")
+            painter.drawText(QPointF(4, 28), "own rating")
 
 
 def _places(names: list[str]) -> dict[str, tuple[float, float]]:
@@ -78,10 +92,22 @@ def _draw_head(painter: QPainter, centre: QPointF, radius: float) -> None:
     painter.drawPolyline(QPolygonF([centre + QPointF(*point) * radius for point in nose]))
 
 
+def _draw_rating(painter: QPainter, at: QPointF, size: float, rating: float) -> None:
+    """Four dots in the pen's colour, of which as many are filled as the rating says."""
+    pen = painter.pen()
+    painter.setPen(QPen(pen.color(), 0.7))
+    for dot in range(4):
+        painter.setBrush(pen.color() if dot < rating else QColor(0, 0, 0, 0))
+        painter.drawEllipse(at + QPointF((dot - 1.5) * 0.3 * size, 0), 0.1 * size, 0.1 * size)
+
+
 def _draw_sign(painter: QPainter, at: QPointF, size: float, state: str) -> None:
     colour, corners, turn = _SIGNS.get(state, _SIGNS["flat"])
     painter.setPen(Qt.PenStyle.NoPen)
     painter.setBrush(QColor(colour).darker(100 if corners else 150))
+    if state == "no-contact":
+        painter.setPen(QPen(QColor(colour), max(2.0, size / 6)))
+        painter.setBrush(QColor(style.BACKGROUND))
     if corners:
         angles = (2 * math.pi * (turn + corner / corners) for corner in range(corners))
         reach = size * (1.6 if corners == 3 else 1.35)

@@ -5,11 +5,11 @@ from PyQt5.QtGui import QTextCursor
 from PyQt5.QtWidgets import QPlainTextEdit
 
 from rtbci.core.errors import Notice
+from rtbci.core.faults import MOSTLY_OFF
 from rtbci.gui import style
 from rtbci.gui.jobs import explain
-from rtbci.session.events import Flagged, SessionEvent, Waiting
+from rtbci.session.events import Checked, Electrodes, Flagged, SessionEvent, Waiting
 from rtbci.session.result import Result
-from rtbci.session.signal_check import Checked
 
 
 class MessageLog(QPlainTextEdit):
@@ -29,6 +29,9 @@ class MessageLog(QPlainTextEdit):
 
     def complain(self, error: BaseException) -> None:
         self.say(f"Error: {explain(error)}")
+        self._alarm()
+
+    def _alarm(self) -> None:
         self.setStyleSheet(f"QPlainTextEdit {{ border: 2px solid {style.RED}; }}")
 
     def show_event(self, event: SessionEvent) -> None:
@@ -37,10 +40,12 @@ class MessageLog(QPlainTextEdit):
                 self.say("No signal is coming. Check the headset and its sender.")
             case Flagged() if event.reason != "practice":
                 self.say(f"Trial {event.trial + 1} is set aside ({event.reason}).")
-            case Checked():
+            case Checked() | Electrodes() if str(event):
                 self.say(str(event))
             case Notice():
                 self.say(f"Warning: {event.message}")
+                if event.code == MOSTLY_OFF:
+                    self._alarm()
 
     def show_result(self, result: Result) -> None:
         for warning in result.warnings:

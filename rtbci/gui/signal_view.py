@@ -4,18 +4,20 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtWidgets import QCheckBox, QComboBox, QGridLayout, QHBoxLayout, QLabel, QWidget
 
-from rtbci.core.errors import Notice, listing
+from rtbci.core.errors import Notice
+from rtbci.core.faults import GOOD, in_words
 from rtbci.core.stream import Chunk, StreamInfo
-from rtbci.dsp.quality import assess, spectrum
+from rtbci.dsp.quality import spectrum
 from rtbci.gui import style
 from rtbci.gui.head_map import HeadMap
 from rtbci.gui.scope import BAND, Scope
 from rtbci.gui.traces import Traces
-from rtbci.session.events import Cue, SessionEvent, Waiting
+from rtbci.session.events import Cue, Electrodes, SessionEvent, Waiting
 
 _SCALES = (20, 50, 100, 200, 500, 1000, 5000)
-_JUDGED_SECONDS = 2.0
-_EVERY_SECONDS = 0.5
+_SPECTRUM_SECONDS = 2.0
+_EVERY_SECONDS = 1.0
+_MOST_NAMED = 12
 _HIGHEST_HERTZ = 70
 
 
@@ -35,8 +37,8 @@ class SignalView(QWidget):
         self._plot = _spectrum_plot()
         self._worst = self._plot.plot(pen=pg.mkPen(style.ORANGE), name="highest")
         self._usual = self._plot.plot(pen=pg.mkPen(style.BLUE), name="median")
-        self._judged = -np.inf
-        self._turn = 0
+        self._analysed = -np.inf
+        self._electrodes = Electrodes({}, {})
 
         bar = QHBoxLayout()
         bar.addWidget(self.title, 1)
@@ -58,8 +60,8 @@ class SignalView(QWidget):
     def show_stream(self, info: StreamInfo | None) -> None:
         self.traces.scope = Scope(info) if info else None
         self.traces.marks.clear()
-        self.head_map.states, self._judged = {}, -np.inf
-        self.verdict.clear()
+        self._electrodes, self._analysed = Electrodes({}, {}), -np.inf
+        self._show_electrodes(self._electrodes)
         self.title.setText(
             f"{info.name}: {len(info.eeg_rows)} channels, {info.sfreq:g} Hz" if info else ""
         )
@@ -71,9 +73,11 @@ class SignalView(QWidget):
         elif isinstance(event, Notice) and self.isWindow():
             self.title.setText(event.message)
         elif isinstance(event, Waiting) and event.reason == "stall":
-            self.head_map.states = {}
-            self.head_map.update()
+            self._show_electrodes(Electrodes({}, {}))
             self.verdict.setText("No signal is coming.")
+        elif isinstance(event, Waiting | Electrodes):
+            self._electrodes = event if isinstance(event, Electrodes) else self._electrodes
+            self._show_electrodes(self._electrodes)
 
     def refresh(self, chunks: list[Chunk], now: float) -> None:
         """Draw one frame. `now` is the wall clock."""
@@ -83,21 +87,20 @@ class SignalView(QWidget):
         self.traces.scale = self.scale.currentData()
         self.traces.filtered = self.filtered.isChecked()
         self.traces.repaint()
-        if chunks and now - self._judged > _EVERY_SECONDS:
-            self._judged, self._turn = now, self._turn + 1
-            signal = scope.raw(_JUDGED_SECONDS)
+        if chunks and now - self._analysed > _EVERY_SECONDS:
+            self._analysed = now
+            signal = scope.raw(_SPECTRUM_SECONDS)
             if signal.shape[1] >= max(16, scope.info.sfreq):
-                # They take turns, to keep each frame short.
-                (self._judge if self._turn % 2 else self._analyse)(signal, scope.info)
+                self._analyse(signal, scope.info)
 
-    def _judge(self, signal: np.ndarray, info: StreamInfo) -> None:
-        states = [quality.state for quality in assess(signal, info.sfreq)]
-        now = dict(zip(info.eeg_names, states, strict=True))
-        if now != self.head_map.states:
-            self.head_map.states = dict(now)
-            self.head_map.update()
-            faults = [f"{name} {state}" for name, state in now.items() if state != "good"]
-            self.verdict.setText(f"Check: {listing(faults, 6)}." if faults else "All look good.")
+    def _show_electrodes(self, electrodes: Electrodes) -> None:
+        states = electrodes.states
+        self.head_map.states, self.head_map.ratings = states, electrodes.ratings
+        self.head_map.update()
+        bad = {name: state for name, state in states.items() if state != GOOD}
+        count = f"{len(bad)} of {len(states)} need attention"
+        text = f"{count}: {in_words(bad)}." if len(bad) <= _MOST_NAMED else f"{count}."
+        self.verdict.setText(text if bad else "All look good." if states else "")
 
     def _analyse(self, signal: np.ndarray, info: StreamInfo) -> None:
         hertz, power = spectrum(signal, info.sfreq)

@@ -8,15 +8,18 @@ from queue import SimpleQueue
 from typing import Any, Literal
 
 from rtbci.core.clock import Clock
-from rtbci.core.errors import Notice, StreamError, listing
+from rtbci.core.errors import StreamError
+from rtbci.core.faults import MOSTLY_OFF
 from rtbci.decoding.free_running import FreeRunner
 from rtbci.decoding.live import LiveDecoder
+from rtbci.dsp.electrode_watch import Change
 from rtbci.formats.session import part_name
 from rtbci.formats.session_part import FORMAT_VERSION
 from rtbci.session.cue_log import CueLog
 from rtbci.session.decoder import DecoderThread, Delivery
 from rtbci.session.director import Director
-from rtbci.session.events import Cue, Feed
+from rtbci.session.electrodes import ElectrodeLog
+from rtbci.session.events import Checked, Cue, Feed, Question
 from rtbci.session.follower import Follower
 from rtbci.session.leader import Leader
 from rtbci.session.plan import Plan
@@ -24,7 +27,7 @@ from rtbci.session.presenter import Presenter
 from rtbci.session.recorder import Recorder
 from rtbci.session.rig import Rig
 from rtbci.session.sample_log import SampleLog
-from rtbci.session.signal_check import Checked, SignalCheck
+from rtbci.session.signal_check import SignalCheck
 from rtbci.session.watchdog import Watchdog
 from rtbci.sources.base import Batch
 
@@ -48,7 +51,8 @@ class Acquisition:
         self.samples = SampleLog(self.recorder, info, plan.seconds)
         publish = rig.publisher.cue if rig.publisher else None
         self._log = CueLog(self.recorder, plan.model.phases if plan.model else (), publish)
-        self._check = SignalCheck(source, plan.profile)
+        self._electrodes = ElectrodeLog(info, feed, self._store_change)
+        self._check = SignalCheck(source, plan.profile, self._electrodes)
         self._cued = not plan.paradigm.follow
         self._real_time = not source.can_wait or plan.speed == 1
         on_screen = plan.on_screen and self._real_time
@@ -66,6 +70,7 @@ class Acquisition:
                 feed,
                 self._store_decision,
                 clock,
+                source.instant if self._real_time else None,
                 in_step=not self._real_time,
             )
         self._commands: SimpleQueue[Callable[[], None]] = SimpleQueue()
@@ -133,6 +138,7 @@ class Acquisition:
         for notice in batch.notices:
             self._feed.post(notice)
         self._decode(delivery)
+        self._electrodes.add(delivery.chunk, delivery.breaks)
 
     def _decode(self, delivery: Delivery, ended: bool = False) -> None:
         if self.decoder:
@@ -149,10 +155,9 @@ class Acquisition:
             raise StreamError(" ".join(blunder.message for blunder in findings.blunders))
         for notice in (*findings.blunders, *findings.warnings):
             self._feed.post(notice)
-        for extra in self._rig.extras:
-            if poor := extra.poor_contacts(self._source.info.eeg_names):
-                message = f"The headset rates the contact of {listing(poor)} below good."
-                self._feed.post(Notice("poor-contact", message))
+            if notice.code == MOSTLY_OFF and self._plan.on_screen and self._cued and not self.ended:
+                self.director.pause(True)
+                self._feed.post(Question(notice.message))
 
     def _mind_interpolation(self) -> None:
         n_trials, count = len(self._log.trials), self.samples.counts.interpolated
@@ -199,6 +204,11 @@ class Acquisition:
         if self._rig.publisher:
             self._rig.publisher.decision(content)
         self.recorder.decision(at, content)
+
+    def _store_change(self, change: Change) -> None:
+        """The note is dated when the change began, which is before it was certain."""
+        ago = (self.samples.n_samples - 1 - change.sample) * self._period
+        self.recorder.note(self.samples.timeline.latest - ago, "electrode", **asdict(change))
 
     def _end(self, how: str) -> None:
         self.ended = self.ended or how

@@ -1,7 +1,9 @@
 """Running the decoder beside the recording, so that its delays and errors cost no sample."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
+from itertools import takewhile
 from queue import SimpleQueue
 from threading import Thread
 
@@ -18,7 +20,9 @@ from rtbci.decoding.model import Decision, Model
 from rtbci.session.events import Feed
 
 _BEHIND_SECONDS = 0.1  # Later than this, provisional decisions skip to the newest window.
+_LATE_SECONDS = 1.0
 _BACKLOG_VALUES = 2**25
+_REMEMBERED_SECONDS = 60.0
 _FINISH_SECONDS = 30.0
 _OFFLINE = "Recording is not affected, and `rtbci predict` decodes the session afterwards."
 
@@ -35,7 +39,10 @@ class Delivery:
 
 
 class DecoderThread:
-    """With `in_step` there is no thread: a source that can wait waits for the decoder."""
+    """With `in_step` there is no thread: a source that can wait waits for the decoder.
+
+    `instant` tells the time on the samples' clock, where that runs as fast as life.
+    """
 
     def __init__(
         self,
@@ -44,6 +51,7 @@ class DecoderThread:
         feed: Feed,
         store: Callable[[float, dict[str, object]], None],
         clock: Clock,
+        instant: Callable[[], float] | None = None,
         *,
         in_step: bool,
     ) -> None:
@@ -52,7 +60,9 @@ class DecoderThread:
         self._decoder: LiveDecoder | FreeRunner | None = decoder
         self._queue: SimpleQueue[Delivery | None] = SimpleQueue()
         self._offered = self._taken = 0  # Values. Each is written by one thread.
+        self._instant = instant
         self._time = 0.0
+        self._stamps: deque[tuple[int, float]] = deque()  # Recent samples' numbers and times.
         self._thread = None if in_step else Thread(target=self._run, name="decoder", daemon=True)
         if self._thread:
             self._thread.start()
@@ -123,6 +133,8 @@ class DecoderThread:
                 breaks = [at for delivery in run for at in delivery.breaks]
                 decoder.buffer.process(self._info.to_microvolts(data), breaks)
                 self._time = float(chunks[-1].times[-1])
+            for delivery in run:
+                self._remember_times(delivery)
         for trial in (trial for delivery in deliveries for trial in delivery.trials):
             decoder.begin(*trial)
 
@@ -132,14 +144,39 @@ class DecoderThread:
             try:
                 for decision in decoder.decisions(newest_only=behind, ended=ended):
                     if self._decoder:
-                        self._publish(decision, self._clock.now() - arrived)
+                        self._publish(decision, self._lag(decision, arrived, ended))
                 return
             except Exception as error:  # That decision is lost, and the next ones are tried.
                 self._report(error)
 
+    def _remember_times(self, delivery: Delivery) -> None:
+        if chunk := delivery.chunk:
+            lasts = [at - delivery.first - 1 for at in delivery.breaks if at > delivery.first]
+            for at in (*lasts, len(chunk) - 1):
+                self._stamps.append((delivery.first + at, chunk.stamps[at] + chunk.clock_offset))
+            while self._stamps[0][0] < delivery.first - _REMEMBERED_SECONDS * self._info.sfreq:
+                self._stamps.popleft()
+
+    def _lag(self, decision: Decision, arrived: float, ended: bool) -> float:
+        """Since the decision's last sample was taken, which may be long before it arrived."""
+        lag, sfreq = self._clock.now() - arrived, self._info.sfreq
+        if not (self._instant and self._stamps and decision.seconds) or ended:
+            return lag
+        last = decision.onset + round(decision.seconds * sfreq) - 1
+        sample, time = self._stamps[-1]
+        for stamp in takewhile(lambda stamp: stamp[0] >= last, reversed(self._stamps)):
+            sample, time = stamp
+        return max(lag, float(self._instant() - time + (sample - last) / sfreq))
+
     def _publish(self, decision: Decision, lag: float) -> None:
         self.lag, self.greatest_lag = lag, max(lag, self.greatest_lag)
         self._feed.post(decision)
+        if decision.final and lag > _LATE_SECONDS and self._instant:
+            message = (
+                f"A decision came over {_LATE_SECONDS:g} s after its signal, so its feedback was "
+                "late. The machine, the sender or a marker was slow; the session stores each lag."
+            )
+            self._feed.post(Notice("decision-late", message))
         self._store(self._time, {**asdict(decision), "lag": lag})
 
     def _report(self, error: Exception) -> None:

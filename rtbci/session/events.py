@@ -3,14 +3,14 @@
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from queue import Empty, Full, Queue
 
 from rtbci.core.errors import Notice
+from rtbci.core.faults import GOOD, in_words
 from rtbci.core.markers import END
 from rtbci.core.stream import Chunk
 from rtbci.decoding.model import Decision
-from rtbci.session.signal_check import Checked
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,56 @@ class Flagged:
     reason: str
 
 
-SessionEvent = Cue | Waiting | Flagged | Decision | Checked | Notice
+@dataclass(frozen=True)
+class Checked:
+    """`faults` gives the state of each channel that is not good.
+
+    `rate_from` is `stamps`, `arrival` or, where nothing could measure the rate, `declared`.
+    """
+
+    measured_sfreq: float
+    unit: str
+    amplitude: float
+    faults: dict[str, str]
+    rate_from: str = "stamps"
+
+    def __str__(self) -> str:
+        how = "as declared, not checked" if self.rate_from == "declared" else "measured"
+        return (
+            f"Signal check: {self.measured_sfreq:.1f} Hz {how}; unit {self.unit}; typically "
+            f"{self.amplitude:.3g} uV; {in_words(self.faults) or 'every channel is good'}."
+        )
+
+
+@dataclass(frozen=True)
+class Electrodes:
+    """Every channel's state, and the headset's ratings from 0 to 4 where it gives any.
+
+    `changed` has the channels that have just failed or recovered, `seconds` into the signal.
+    """
+
+    states: dict[str, str]
+    ratings: dict[str, float]
+    changed: dict[str, str] = field(default_factory=dict)
+    seconds: float = 0.0
+
+    def __str__(self) -> str:
+        """The news, if there is any."""
+        if not self.changed:
+            return ""
+        failed = any(state != GOOD for state in self.changed.values())
+        since = f"{int(self.seconds) // 60}:{int(self.seconds) % 60:02}"
+        return f"{'Warning: ' * failed}Since {since}, {in_words(self.changed)}."
+
+
+@dataclass(frozen=True)
+class Question:
+    """The cues are paused until the operator resumes or stops the session."""
+
+    text: str
+
+
+SessionEvent = Cue | Waiting | Flagged | Decision | Checked | Electrodes | Question | Notice
 
 
 class Feed:

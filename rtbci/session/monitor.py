@@ -2,13 +2,26 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import astuple
 from threading import Event, Thread
 
 from rtbci.core.clock import Clock
 from rtbci.core.errors import Notice, StreamError
+from rtbci.core.faults import (
+    GOOD,
+    MOSTLY_OFF,
+    NOISY,
+    BadChannel,
+    by_channel,
+    check_these,
+    faults_from_changes,
+    mostly_off,
+)
 from rtbci.core.markers import parse_marker
-from rtbci.session.events import Cue, Feed, Waiting
-from rtbci.session.signal_check import Findings, SignalCheck
+from rtbci.dsp.electrode_watch import Change
+from rtbci.session.electrodes import ElectrodeLog
+from rtbci.session.events import Checked, Cue, Feed, Waiting
+from rtbci.session.signal_check import SignalCheck
 from rtbci.session.watchdog import Watchdog
 from rtbci.sources.base import Source
 from rtbci.sources.profile import Profile
@@ -37,9 +50,11 @@ class Monitor:
         try:
             self._source.start()
             watchdog, stalled = Watchdog(Clock()), False
+            electrodes = ElectrodeLog(self._source.info, self.feed)
             while not self._stop.is_set() and not (batch := self._source.read(math.inf)).ended:
                 if batch.chunk:
                     self.feed.signal.append(batch.chunk)
+                electrodes.add(batch.chunk)
                 for marker in batch.markers:
                     phase, label = parse_marker(marker.text) or (None, "")
                     self.feed.post(Cue(0, None, phase, label, marker.time))
@@ -54,19 +69,71 @@ class Monitor:
             self.feed.post(Notice("source-failed", str(error)))
 
 
-def checks(source: Source, profile: Profile, seconds: float | None) -> Iterator[Findings]:
-    """The signal check, again and again, for so many seconds of signal."""
-    check, watchdog = SignalCheck(source, profile), Watchdog(Clock())
-    left = seconds or math.inf
-    source.start()
-    while left > 0 and not (batch := source.read(math.inf)).ended:
-        length = len(batch.chunk or ()) / source.info.sfreq
-        watchdog.look(length)
-        if watchdog.silence > _PATIENCE_SECONDS:
-            raise StreamError(f'"{source.info.name}" sends nothing. Check the sender.')
-        if batch.chunk:
-            check.add(batch.chunk)
-        left -= length
-        if findings := check.findings(now=left <= 0):
-            yield findings
-            check = SignalCheck(source, profile)
+class Checkup:
+    """The signal check again and again, and at the end each electrode's state over all of it."""
+
+    def __init__(self, source: Source, profile: Profile) -> None:
+        self._source, self._profile, self._feed = source, profile, Feed()
+        self._changes: list[Change] = []
+        self._electrodes = ElectrodeLog(source.info, self._feed, self._changes.append)
+        self._n_samples = 0
+
+    def run(self, seconds: float | None) -> Iterator[Checked | Notice]:
+        """For so many seconds of signal. Each kind of warning comes once."""
+        source, watchdog = self._source, Watchdog(Clock())
+        check = SignalCheck(source, self._profile, self._electrodes)
+        most = max(1, round(seconds * source.info.sfreq)) if seconds else None
+        source.start()
+        ended = False
+        while not ended:
+            batch = source.read(math.inf)
+            watchdog.look(len(batch.chunk or ()) / source.info.sfreq)
+            if watchdog.silence > _PATIENCE_SECONDS:
+                raise StreamError(f'"{source.info.name}" sends nothing. Check the sender.')
+            chunk = batch.chunk and batch.chunk[: most and most - self._n_samples]
+            self._electrodes.add(chunk)
+            if chunk:
+                check.add(chunk)
+                self._n_samples += len(chunk)
+            ended = batch.ended or self._n_samples == most
+            notices = batch.notices
+            if findings := check.findings(now=ended):
+                yield findings.checked
+                notices = [*notices, *findings.blunders, *findings.warnings]
+                check = SignalCheck(source, self._profile, self._electrodes)
+            for notice in notices:
+                if all(notice.code != earlier.code for earlier in self._feed.warnings):
+                    self._feed.post(notice)
+            while event := self._feed.take():
+                if isinstance(event, Notice):
+                    yield event
+
+    @property
+    def states(self) -> dict[str, str]:
+        """A channel is good unless it gave no signal at some time, or was noisy for a tenth."""
+        if not self._electrodes.first_verdict():
+            raise StreamError(
+                f'"{self._source.info.name}" gave under a second of signal, which is too little '
+                "to judge. Monitor it for longer, such as with --seconds 4."
+            )
+        info = self._source.info
+        faults = faults_from_changes(map(astuple, self._changes), self._n_samples)
+        bad = by_channel(faults, info.eeg_names, info.sfreq, self._n_samples)
+        return dict.fromkeys(info.eeg_names, GOOD) | {each.name: _overall(each) for each in bad}
+
+    @property
+    def ratings(self) -> dict[str, float]:
+        """The headset's last, where it gives any."""
+        return self._electrodes.watch.ratings
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """Those on the electrodes speak of the whole time."""
+        states, kinds = self.states, ("bad-channels", MOSTLY_OFF)
+        others = [warning for warning in self._feed.warnings if warning.code not in kinds]
+        return [*others, *check_these(states), *mostly_off(states)]
+
+
+def _overall(channel: BadChannel) -> str:
+    dead = (state for state in channel.seconds if state != NOISY)
+    return next(dead, NOISY if channel.is_spoiled else GOOD)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rtbci.core.errors import Notice, listing
+from rtbci.core.faults import histories, spoiled_warning
 from rtbci.decoding.model import Decision
 from rtbci.evaluation.outcomes import Outcomes, judge
 from rtbci.formats.recording import Recording
@@ -49,6 +50,7 @@ class Result:
             "n_samples": self.recording.n_samples,
             "gaps": [asdict(gap) for gap in self.recording.gaps],
             **self.counts,
+            "bad_channels": [channel.as_json() for channel in self.recording.bad_channels],
             "n_trials": len(self.recording.trials),
             "set_aside": self.set_aside,
             **self.outcomes.as_json(),
@@ -63,7 +65,7 @@ class Result:
             f"Saved {self.folder}: {recording.n_samples}{' simulated' * recording.info.simulated} "
             f"samples, {len(recording.gaps)} gap(s), "
             f"{self.counts['duplicates']} duplicate(s), {len(recording.trials)} trial(s). "
-            f"Set aside: {aside}."
+            f"Set aside: {aside}.\nBad electrodes: {histories(recording.bad_channels)}."
         ) + (f"\n{'Simulated participant: ' * recording.info.simulated}{score}" if score else "")
 
 
@@ -85,5 +87,7 @@ def read_back(
         lost = sum(gap.seconds for gap in recording.gaps)
         message = f"The signal has {len(recording.gaps)} gap(s), of {lost:.2f} s in all."
         warnings.append(Notice("gaps", message))
+    later = (each for each in recording.bad_channels if each.faults[-1].start)
+    warnings += spoiled_warning(later, recording.name)  # The signal check has warned of the others.
     selections = decisions if plan.paradigm.free else None
     return Result(plan.out, recording, outcomes, totals, warnings, ended, failure, selections)
