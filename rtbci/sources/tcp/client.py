@@ -17,6 +17,7 @@ from rtbci.sources.live import LiveSource, require_same
 from rtbci.sources.tcp.protocol import Block, Protocol
 
 _ANSWER_SECONDS = 5.0
+_SLOWEST_START_SECONDS = 20.0
 _RETRY_SECONDS = 0.5
 _SILENT_SECONDS = 1.0
 _SHORTEST_GAP_SECONDS = 0.25
@@ -37,12 +38,14 @@ class TcpSource(LiveSource):
         self._blocks: list[Block] = []
         self._ticks, self._silence, self._tried = 0, 0.0, 0.0
         self._started = self._broken = False
+        self._failure: StreamError | None = None
         try:
             self.info = self._sent = self._connect(_ANSWER_SECONDS)
         except OSError as error:
             raise StreamError(
                 f"{self._who} cannot be used: {error.strerror or error}. Check the address, that "
-                "the server is on and sends data, and that it speaks this protocol."
+                "the server is on and sends data, and that it speaks this protocol. "
+                f"{self._protocol.remedy}".strip()
             ) from error
 
     def start(self) -> None:
@@ -62,7 +65,10 @@ class TcpSource(LiveSource):
         self._disconnect()
 
     def _pull(self, wait: float, batch: Batch) -> Chunk | None:
-        if not self._blocks:
+        if self._failure and not self._blocks:
+            if wait:  # A look at the backlog must not cost the chunk that came before it.
+                raise self._failure
+        elif not self._blocks:
             (self._receive if self._socket else self._reconnect)(wait)
         batch.notices += self._protocol.notices
         self._protocol.notices = []
@@ -99,11 +105,18 @@ class TcpSource(LiveSource):
         self._socket = socket.create_connection(self._place, seconds)
         try:
             self._send(self._protocol.hello)
-            deadline = self._clock.now() + _ANSWER_SECONDS
+            began = heard = self._clock.now()
             while self._protocol.info is None:
-                if self._socket is None or self._clock.now() > deadline:
-                    raise OSError("it hung up" if self._socket is None else "it does not answer")
-                self._receive(0.05)
+                now = self._clock.now()
+                if self._failure:
+                    raise self._failure
+                if self._socket is None and self._protocol.asks_less():
+                    return self._connect(seconds)
+                if self._socket is None:
+                    raise OSError("it hung up")
+                if now > min(heard + _ANSWER_SECONDS, began + _SLOWEST_START_SECONDS):
+                    raise OSError("it does not answer")
+                heard = now if self._receive(0.05) else heard
         except BaseException:
             self._disconnect()
             raise
@@ -119,7 +132,8 @@ class TcpSource(LiveSource):
                 require_same(self._sent, info)
                 self._send(self._protocol.start)
 
-    def _receive(self, wait: float) -> None:
+    def _receive(self, wait: float) -> bool:
+        """Whether anything came. What cannot be read is reported after the samples before it."""
         data, closed = bytearray(), False
         while self._socket and not closed and len(data) < _LONGEST_READ:
             if not select.select([self._socket], [], [], 0 if data else wait)[0]:
@@ -134,14 +148,16 @@ class TcpSource(LiveSource):
             self._blocks += self._protocol.feed(bytes(data), self._clock.now())
             self._blocks += self._protocol.hung_up() if closed else []
         except ValueError as error:
-            raise StreamError(
+            remedy = self._protocol.remedy
+            self._failure = StreamError(
                 f"{self._who} sent what rtbci cannot read: {error}. Check that the address names "
-                "the right protocol: scan://, curry:// or cykit://."
-            ) from error
+                f"the right protocol: scan://, curry:// or cykit://. {remedy}".strip()
+            )
         self._send(self._protocol.to_send)
         self._protocol.to_send = b""
         if closed:
             self._disconnect()
+        return bool(data)
 
     def _send(self, data: bytes) -> None:
         if self._socket and data:

@@ -13,9 +13,11 @@ from rtbci.core.stream import StreamInfo
 from rtbci.sources.base import SourceOptions
 from rtbci.sources.tcp.client import TcpSource
 from rtbci.sources.tcp.protocol import Block, Protocol
+from rtbci.sources.tcp.scan_labels import Labels, edf_labels, wants_labels
 
 _CURRY_CHANNEL_BYTES, _CURRY_EVENT_BYTES = 144, 536
 _CURRY_TRIGGER = 100
+_LABEL_SECONDS = 1.0  # How long a silent server is waited for.
 
 
 class _Packets(Protocol):
@@ -71,28 +73,71 @@ def _curry(request: int) -> bytes:
 
 
 class Scan(_Packets):
-    """Scan (Acquire) 4. It names no channel, and sends counts."""
+    """Scan (Acquire) 4. It sends counts, and its labels are in an EDF header, if it gives one."""
 
     name = "Scan"
     hello, start, goodbye = _scan(3, 5), _scan(2, 1) + _scan(3, 3), _scan(3, 4) + _scan(1, 2)
     _header, _length_field = struct.Struct(">4sHHI"), 3
 
+    def __init__(self, labels: Labels | None = None) -> None:
+        super().__init__()
+        self._labels = labels or Labels()
+        self._basic: tuple[int, int, int, float] | None = None
+        self._heard = math.inf
+        if self._labels.known is not None and not self._labels.ask:
+            self.remedy = (
+                "If the server stops when it is asked for its channel names, add ?labels=no to "
+                "the address."
+            )
+
+    def feed(self, data: bytes, now: float) -> list[Block]:
+        blocks = super().feed(data, now)
+        self._heard = now if data else self._heard
+        if self._basic and not self.info and now - self._heard > _LABEL_SECONDS:
+            self._do_without_labels()
+        return blocks
+
+    def asks_less(self) -> bool:
+        """Some servers hang up on a request that they do not know."""
+        if asked := self._basic is not None and self._labels.ask:
+            self._labels.ask, self._labels.known = False, self._labels.known or []
+        return asked
+
     def _take(self, fields: tuple[Any, ...], body: bytes) -> list[Block]:
         code, request = fields[1:3]
-        if (code, request) == (1, 3) and self.info is None:
+        if (code, request) == (1, 3) and self._basic is None:
             _, n_eeg, n_events, _, sfreq, width, step = struct.unpack_from("<6if", body)
             _require_sane(n_eeg + n_events if min(n_eeg, n_events) >= 0 else -1, sfreq, width)
-            unit = f"{step:.7g} microvolts" if 0 < step < math.inf else "counts"
-            self.info = StreamInfo.describe(
-                "Neuroscan Scan",
-                sfreq,
-                [""] * n_eeg + ["Trigger"] * n_events,
-                units=[unit] * n_eeg + [""] * n_events,
-                sample_type="int32",
-            )
-        elif code == 2 and request in (1, 2) and self.info and body:
-            return [Block(_samples(body, "<i2" if request == 1 else "<i4", self.info))]
+            self._basic = n_eeg, n_events, sfreq, step
+            if self._labels.ask:
+                self.to_send += _scan(3, 1)
+            else:
+                self._describe()
+        elif (code, request) == (1, 2) and self._basic and self.info is None:
+            self._labels.known = edf_labels(body, *self._basic[:2])
+            self._describe()
+        elif code == 2 and request in (1, 2) and self._basic and body:
+            info = self.info or self._do_without_labels()
+            return [Block(_samples(body, "<i2" if request == 1 else "<i4", info))]
         return []
+
+    def _do_without_labels(self) -> StreamInfo:
+        self._labels.ask = bool(self._labels.known)
+        return self._describe()
+
+    def _describe(self) -> StreamInfo:
+        assert self._basic is not None
+        n_eeg, n_events, sfreq, step = self._basic
+        labels = self._labels.known or []
+        unit = f"{step:.7g} microvolts" if 0 < step < math.inf else "counts"
+        self.info = StreamInfo.describe(
+            "Neuroscan Scan",
+            sfreq,
+            (labels if len(labels) == n_eeg else [""] * n_eeg) + ["Trigger"] * n_events,
+            units=[unit] * n_eeg + [""] * n_events,
+            sample_type="int32",
+        )
+        return self.info
 
 
 class Curry(_Packets):
@@ -147,7 +192,8 @@ def _describe_curry(n_channels: int, sfreq: int, width: int, body: bytes) -> Str
 
 
 def open_scan(address: str, options: SourceOptions) -> TcpSource:
-    return TcpSource(address, Scan, options)
+    labels = Labels(ask=wants_labels(address))
+    return TcpSource(address, lambda: Scan(labels), options)
 
 
 def open_curry(address: str, options: SourceOptions) -> TcpSource:

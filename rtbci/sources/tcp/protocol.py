@@ -26,6 +26,8 @@ class Protocol(ABC):
     default_port: int
     hello = start = goodbye = b""
     """What the client sends on connecting, to get samples, and on leaving."""
+    remedy = ""
+    """How to set the server up, for a message that says that it cannot be used."""
 
     def __init__(self) -> None:
         self.info: StreamInfo | None = None
@@ -35,6 +37,10 @@ class Protocol(ABC):
     @abstractmethod
     def feed(self, data: bytes, now: float) -> list[Block]:
         """Take the next bytes, which are none for a moment of silence. Sets `info` when it can."""
+
+    def asks_less(self) -> bool:
+        """After a hang-up before `info`: whether the next connection has a better chance."""
+        return False
 
     def hung_up(self) -> list[Block]:
         """Whatever is still held back."""
