@@ -5,6 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbci.core.stream import Chunk, StreamInfo
+from rtbci.dsp.packages import PackageCounter, numberings_of
+
+_LAST_ROWS_OF_A_BOARD = ("Timestamp", "Marker")  # As BrainFlow has them.
 _NEAR = 60  # Samples. Less than half of the shortest cycle, 128.
 _MEMORY = 1024
 _REGULAR_RUN = 32
@@ -12,7 +16,8 @@ _REGULAR_RUN = 32
 
 class SampleCounter:
     """Trusts the counter only so far: a duplicate must repeat the EEG too, and a loss must break
-    a run of even steps. So a counter that wraps, stands still or jumps about costs no sample.
+    a run of even steps. So a counter that wraps, stands still, jumps about or gives several
+    samples one number costs no sample.
     """
 
     def __init__(self, counter_row: int, eeg_rows: list[int]) -> None:
@@ -22,6 +27,8 @@ class SampleCounter:
         self._bottom = np.inf
         self._run = self._taken = 0
         self._periodic = False
+        self._eeg = b""
+        self._ambiguous = False  # Whether a sample could equal the last and yet be a new one.
 
     @property
     def trusted(self) -> bool:
@@ -35,13 +42,17 @@ class SampleCounter:
         for column, (count, sample) in enumerate(zip(samples[:, 0].tolist(), samples, strict=True)):
             key, step = sample.tobytes(), count - self._last
             regular = step == self._step > 0
-            if not regular and self._run and self._is_repeat(key, count):
+            sure = self.trusted or (self._run and not self._ambiguous)
+            if not regular and sure and self._is_repeat(key, count):
                 continue
             if not regular and self.trusted and (missing := self._missing(count)):
                 lost[len(kept)] = missing
             if step > 0 and not regular and (not self.trusted or step % self._step):
                 self._step, self._run = step, 0
-            self._run += regular
+            self._run = self._run + regular if step else 0
+            eeg = sample[1:].tobytes()
+            self._ambiguous |= self._taken > 0 and (step == 0) != (eeg == self._eeg)
+            self._eeg = eeg
             self._remember(key, count)
             kept.append(column)
         return kept, lost
@@ -68,3 +79,35 @@ class SampleCounter:
         else:
             return 0
         return round(skipped / self._step) if skipped % self._step == 0 else 0
+
+
+class DeviceCounter:
+    """A stream's counter, read by its board's own numbering where that is known."""
+
+    def __init__(self, info: StreamInfo, row: int) -> None:
+        self._row, self._sfreq = row, info.sfreq
+        self._is_board = info.ch_names[-2:] == _LAST_ROWS_OF_A_BOARD
+        numberings = numberings_of(info.name) if self._is_board else ()
+        self._packages = PackageCounter(numberings, info.sfreq) if numberings else None
+        shared = any(numbering.size > 1 for numbering in numberings)
+        self._samples = None if shared else SampleCounter(row, info.eeg_rows)
+        self._stamp = np.nan
+        self.whole = False
+        """Whether the counter vouches that the last chunk lacks nothing."""
+
+    def process(self, chunk: Chunk) -> tuple[Chunk, dict[int, int]]:
+        """The chunk without duplicates, and how many samples were lost before which of it."""
+        lost: dict[int, int] = {}
+        if self._samples:
+            kept, lost = self._samples.process(chunk.data)
+            chunk = Chunk(chunk.data[:, kept], chunk.stamps[kept], chunk.clock_offset)
+            self.whole = self._samples.trusted and not lost
+        if self._packages:
+            lost = self._packages.process(chunk.data[self._row], chunk.stamps)
+            self.whole = self._packages.trusted and not lost
+        elif self._is_board and chunk:
+            # A skip may be part of an unknown numbering, so the stamps must leave room for it.
+            room = np.diff(chunk.stamps, prepend=self._stamp) * self._sfreq - 1
+            lost = {at: count for at, count in lost.items() if room[at] > count / 2}
+            self._stamp = float(chunk.stamps[-1])
+        return chunk, lost

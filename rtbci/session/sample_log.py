@@ -6,7 +6,7 @@ import numpy as np
 
 from rtbci.core.errors import Notice
 from rtbci.core.stream import Chunk, StreamInfo
-from rtbci.dsp.counter import SampleCounter
+from rtbci.dsp.counter import DeviceCounter
 from rtbci.dsp.timeline import Timeline
 from rtbci.session.decoder import Delivery
 from rtbci.session.recorder import Recorder
@@ -41,7 +41,7 @@ class SampleLog:
         self._most = max(1, round(seconds * info.sfreq)) if seconds else None
         names = [name.lower() for name in info.ch_names]
         counters = (row for row, name in enumerate(names) if name in _COUNTERS)
-        self._counter = next((SampleCounter(row, info.eeg_rows) for row in counters), None)
+        self._counter = next((DeviceCounter(info, row) for row in counters), None)
         self._made_up = [row for row, name in enumerate(names) if "interpolat" in name]
 
     @property
@@ -52,15 +52,15 @@ class SampleLog:
         first = self.n_samples
         lost: dict[int, int] = {}
         if chunk and self._counter:
-            kept, lost = self._counter.process(chunk.data)
-            self.counts.duplicates += len(chunk) - len(kept)
-            chunk = Chunk(chunk.data[:, kept], chunk.stamps[kept], chunk.clock_offset)
+            n_sent = len(chunk)
+            chunk, lost = self._counter.process(chunk)
+            self.counts.duplicates += n_sent - len(chunk)
         if not (chunk := chunk and chunk[: self._most and self._most - first]):
             return Delivery(first)
         self.counts.lost += sum(n for at, n in lost.items() if at < len(chunk))
         self.counts.interpolated += int(np.any(chunk.data[self._made_up] > 0, axis=0).sum())
         gaps = {first + at: n for at, n in lost.items() if n >= _SMALLEST_GAP and at < len(chunk)}
-        counted = bool(self._counter and self._counter.trusted and not lost)
+        counted = bool(self._counter and self._counter.whole)
         gaps = dict.fromkeys(self.timeline.hold_ups(chunk.stamps, counted=counted), 0) | gaps
         for sample, count in gaps.items():
             self._recorder.note(chunk.times[sample - first], "lost", sample=sample, count=count)

@@ -5,11 +5,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rtbci.core.errors import StreamError, UsageError, listing
 from rtbci.core.settings import Settings
-from rtbci.core.stream import Chunk, StreamInfo
+from rtbci.core.stream import Array, Chunk, StreamInfo
+from rtbci.dsp.packages import MUSE, gather_stamps, numberings_of
 from rtbci.formats.brainflow_library import load_board_shim
-from rtbci.sources.address import split_parameters
+from rtbci.sources.address import parameters_in, split_parameters
 from rtbci.sources.base import Batch, SourceOptions
 from rtbci.sources.live import LiveSource
 
@@ -20,6 +23,26 @@ _SINGLE_ROWS = {
     "timestamp_channel": ("Timestamp", "misc"),
     "battery_channel": ("Battery", "misc"),
     "marker_channel": ("Marker", "stim"),
+}
+
+# The parameters that BrainFlow's drivers read. The first pattern that fits a board's name holds.
+_READ_BY = {
+    "SYNTHETIC": "",
+    "PLAYBACK": "file master_board",
+    "STREAMING": "ip_address ip_port master_board",
+    ".*WIFI": "ip_address ip_port ip_protocol timeout",
+    "CYTON|FREEEEG|IRONBCI|NEUROPAWN|PIEEG": "serial_port",
+    "GANGLION_BOARD": "serial_port mac_address other_info timeout",
+    ".*BLED": "serial_port mac_address serial_number other_info timeout",
+    "GANGLION_NATIVE|MUSE": "mac_address serial_number other_info timeout",
+    "AAVAA|BRAINALIVE": "mac_address serial_number timeout",
+    "GALEA|EMOTIBIT": "ip_address serial_number timeout",
+    "BIOLISTENER": "ip_address ip_port timeout",
+    "ENOPHONE|EXPLORE": "mac_address ip_port",
+    "NOTION|CROWN": "ip_port serial_number",
+    "UNICORN|ANT_NEURO": "serial_number",
+    "BRAINBIT|CALLIBRI": "serial_number other_info timeout",
+    "": "serial_port mac_address ip_address ip_port ip_protocol serial_number other_info timeout",
 }
 
 
@@ -36,6 +59,30 @@ class _Parameters(Settings):
     serial_number: str = ""
     file: str = ""
     master_board: str = ""
+
+
+class _MuseStamps:
+    """Stamps the package after a loss with its own time, and so waits until it is whole."""
+
+    def __init__(self, description: dict[str, Any]) -> None:
+        self._rows = [description["package_num_channel"], description["timestamp_channel"]]
+        self._sfreq = description["sampling_rate"]
+        self._waiting = np.empty((description["num_rows"], 0))
+        self._number: float | None = None
+
+    def process(self, data: Array, ended: bool) -> Chunk | None:
+        data = np.concatenate([self._waiting, data], axis=1)
+        numbers, stamps = data[self._rows]
+        steps = np.diff(numbers, prepend=numbers[0] if self._number is None else self._number)
+        last = max(np.flatnonzero(steps).tolist(), default=0)
+        is_open = steps[last] not in (0, 1) and len(numbers) - last < MUSE[0].size
+        stop = last if is_open and not ended else len(numbers)
+        self._waiting = data[:, stop:]
+        if not stop:
+            return None
+        stamps = gather_stamps(numbers[:stop], stamps[:stop], self._sfreq, self._number)
+        self._number = float(numbers[stop - 1])
+        return Chunk(data[:, :stop], stamps)
 
 
 class BrainflowSource(LiveSource):
@@ -55,6 +102,7 @@ class BrainflowSource(LiveSource):
         description = library.BoardShim.get_board_descr(layout.value)
         self.info = describe_board(description)
         self._stamp_row = description["timestamp_channel"]
+        self._muse = _MuseStamps(description) if numberings_of(self.info.name) == MUSE else None
         playback = board.name == "PLAYBACK_FILE_BOARD"
         self._left = _count_samples(Path(given.file), description["num_rows"]) if playback else None
         self._streaming = False
@@ -84,6 +132,8 @@ class BrainflowSource(LiveSource):
         data = self._call(self._shim.get_board_data)
         if self._left is not None:
             self._left -= data.shape[1]
+        if self._muse:
+            return self._muse.process(data, ended=self._left is not None and self._left <= 0)
         return Chunk(data, data[self._stamp_row].copy())
 
     def _call(self, method: Any, *arguments: Any) -> Any:
@@ -105,6 +155,13 @@ def load_brainflow() -> Any:
             f"BrainFlow did not load: {error}. Run `pip install --force-reinstall brainflow`."
         ) from error
     return board_shim
+
+
+def unused_parameters(address: str) -> list[str]:
+    """Those of the address that its board's driver never reads."""
+    board = _board(load_brainflow(), address.partition("?")[0]).name
+    read = next(keys for pattern, keys in _READ_BY.items() if re.match(pattern, board))
+    return [key for key in dict(parameters_in(address)) if key not in read.split()]
 
 
 def describe_board(description: dict[str, Any]) -> StreamInfo:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rtbci.core.errors import DataError, listing
+from rtbci.dsp.packages import numberings_of
 from rtbci.formats.brainflow_library import load_board_shim
 from rtbci.formats.events import with_triggers
 from rtbci.formats.facts import Facts, not_stated
@@ -15,6 +16,7 @@ from rtbci.formats.stamps import typical_step
 from rtbci.formats.tables.cells import is_number, to_number
 from rtbci.formats.tables.columns import Columns, to_recording
 from rtbci.formats.tables.head import Head
+from rtbci.formats.tables.packages import add_package_gaps
 from rtbci.formats.tables.rows import Table
 
 _RATE_TOLERANCE = 0.1
@@ -58,7 +60,14 @@ def read(head: Head, facts: Facts) -> Recording:
         tick=1.0,
         counter=board.get("package_num_channel"),
     )
-    return with_triggers(to_recording(table, columns, facts, Path(head.name).name), [])
+    recording = to_recording(table, columns, facts, Path(head.name).name)
+    # Boards of one layout may number their packages differently, and the file shows which it is.
+    known = {numberings_of(each["name"]) for each in boards} - {()}
+    for numberings in known:
+        if numberings[0].size > 1:
+            numbers, stamps = (board[f"{kind}_channel"] for kind in ("package_num", "timestamp"))
+            add_package_gaps(recording, numberings, table.column(numbers), table.column(stamps))
+    return with_triggers(recording, [])
 
 
 def _boards(width: int) -> dict[str, Board]:

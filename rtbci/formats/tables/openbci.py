@@ -3,16 +3,24 @@
 import re
 from pathlib import Path
 
+import numpy as np
+
 from rtbci.core.errors import DataError
+from rtbci.core.stream import Array
+from rtbci.dsp.packages import GANGLION
 from rtbci.formats.events import with_triggers
 from rtbci.formats.facts import Facts
 from rtbci.formats.recording import Recording
 from rtbci.formats.tables.cells import to_number
 from rtbci.formats.tables.columns import Columns, read_table, to_recording
 from rtbci.formats.tables.head import Head
+from rtbci.formats.tables.packages import add_package_gaps
+from rtbci.formats.tables.rows import Table
 
 _EEG = re.compile(r"(?:exg )?channel \d+", re.IGNORECASE)
 _N_MOTION = 3
+_GANGLION_CHANNELS = 4
+_LATEST_SECOND = 1e11
 
 
 def recognises(head: Head) -> bool:
@@ -33,7 +41,20 @@ def read(head: Head, facts: Facts) -> Recording:
         counter=head.find("sample ?index"),
     )
     table = read_table(head, columns)
-    return with_triggers(to_recording(table, columns, facts, Path(head.name).name), [])
+    recording = to_recording(table, columns, facts, Path(head.name).name)
+    if columns.counter is not None and len(recording.info.eeg_rows) == _GANGLION_CHANNELS:
+        add_package_gaps(
+            recording, GANGLION, table.column(columns.counter), _seconds(table, columns)
+        )
+    return with_triggers(recording, [])
+
+
+def _seconds(table: Table, columns: Columns) -> Array:
+    """The Unix times, which version 4 gives in milliseconds. Zeros where the file has none."""
+    if columns.time is None:
+        return np.zeros(len(table))
+    stamps = table.column(columns.time)
+    return np.where(stamps > _LATEST_SECOND, stamps / 1000, stamps)
 
 
 def _old_names(head: Head) -> list[str]:
