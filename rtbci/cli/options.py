@@ -92,7 +92,7 @@ Microphone = Annotated[
 ]
 Profile = Annotated[
     str | None,
-    Option(metavar="NAME", help="Names unlabelled channels: epoc, epoc-feis, quik-cap or a file."),
+    Option(metavar="NAME", help="Names the channels: epoc, epoc-feis, quik-cap or a file."),
 ]
 Unit = Annotated[
     str | None,
@@ -117,7 +117,7 @@ Channels = Annotated[
 SourceChannels = Annotated[
     str | None,
     Option(
-        metavar="A,B", help="The channels, by name, of a source that names none: all, in order."
+        metavar="A,B", help="Names for a board's leads, or for channels without any: all, in order."
     ),
 ]
 Duration = Annotated[

@@ -1,12 +1,14 @@
 """What a device does not say about itself: its channels' names, its unit, its rate and its lag."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field, ValidationError, field_validator
 
-from rtbci.core.errors import UsageError, listing
+from rtbci.core.channels import find_channel, standard_names
+from rtbci.core.errors import Notice, UsageError, listing
 from rtbci.core.settings import Settings, explain, load_settings
 from rtbci.core.stream import StreamInfo, microvolts_in
 
@@ -32,9 +34,13 @@ class Profile(Settings):
             raise ValueError("should be V, mV, uV, or the microvolts in one count, such as 0.0298")
         return None
 
-    def apply(self, info: StreamInfo) -> StreamInfo:
-        if self.channels and info.is_unlabelled:
-            info = self._named(info)
+    def apply(self, info: StreamInfo, *, renames: bool = False) -> StreamInfo:
+        """`renames` says that the stream's own names are only defaults, which give way."""
+        if self.channels and (info.is_unlabelled or renames):
+            leads = _without_names(info) if renames else info
+            # A profile that does not fit leaves a stream its own names, and `warnings` says so.
+            if self._rows_to_name(leads) or info.is_unlabelled or not self.name:
+                info = self._named(leads)
         elif self.channels and not self.name:
             raise UsageError(
                 f'"{info.name}" names its own channels ({listing(info.eeg_names)}), and all are '
@@ -46,20 +52,52 @@ class Profile(Settings):
             info = replace(info, units=tuple(units))
         return replace(info, sfreq=self.sfreq or info.sfreq)
 
-    def _named(self, info: StreamInfo) -> StreamInfo:
+    def warnings(self, sent: StreamInfo, *, renames: bool = False) -> list[Notice]:
+        """Which of the profile's names `apply` leaves unused, and why."""
+        if not self.channels:
+            message = f"{self._giver} has optional_channels without channels, so they were ignored."
+            return [Notice("profile-ignored", message)] * bool(self.optional_channels)
+        if sent.is_unlabelled or (renames and self._rows_to_name(_without_names(sent))):
+            return []
+        ours = StreamInfo.describe("", 1, self.channels).eeg_names
+        if [find_channel(name, sent.eeg_names) for name in ours] == [*range(len(sent.eeg_names))]:
+            return []
+        why = f"has {len(sent.eeg_names)} EEG channels" if renames else "names its own channels"
+        message = (
+            f"{self._giver} has {len(self.channels)} names ({listing(self.channels, 6)}), which "
+            f'were not used, as "{sent.name}" {why}. They are called {listing(sent.eeg_names, 6)}.'
+        )
+        return [Notice("profile-ignored", message)]
+
+    @property
+    def _giver(self) -> str:
+        return f'Profile "{self.name}"' if self.name else "--channels"
+
+    def _rows_to_name(self, info: StreamInfo) -> Sequence[int]:
+        """Every row, or those of the EEG; none where the number of names fits neither."""
         everything = len(self.channels) == len(info.ch_names)
         rows = range(len(info.ch_names)) if everything else info.eeg_rows
-        names = (*self.channels, *self.optional_channels)
-        if not len(self.channels) <= len(rows) <= len(names):
-            giver = f'Profile "{self.name}"' if self.name else "--channels"
+        return rows if 0 <= len(rows) - len(self.channels) <= len(self.optional_channels) else ()
+
+    def _named(self, info: StreamInfo) -> StreamInfo:
+        rows, names = self._rows_to_name(info), (*self.channels, *self.optional_channels)
+        if not rows:
             raise UsageError(
-                f'{giver} has {len(self.channels)} names, and "{info.name}" has {len(rows)} '
-                "channels without one. Give --channels one name for each, in the order sent."
+                f'{self._giver} has {len(self.channels)} names, and "{info.name}" has '
+                f"{len(info.eeg_rows)} channels to name. Give --channels one name for each, in "
+                "the order sent."
             )
         given = dict(zip(rows, names, strict=False))
         labels = [given.get(row, old) for row, old in enumerate(info.ch_names)]
         named = StreamInfo.describe(info.name, info.sfreq, labels, types=info.ch_kinds)
         return replace(info, ch_names=named.ch_names, ch_kinds=named.ch_kinds)
+
+
+def _without_names(info: StreamInfo) -> StreamInfo:
+    """Every lead as a numbered EEG channel. A lead is a row that has a unit."""
+    rows = list(zip(info.ch_names, info.ch_kinds, info.units, strict=True))
+    names = standard_names(["" if unit else name for name, _, unit in rows])
+    return replace(info, ch_names=names, ch_kinds=tuple("eeg" if u else k for _, k, u in rows))
 
 
 def load_profile(name: str | Path | None = None, **flags: Any) -> Profile:

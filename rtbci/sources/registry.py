@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 
-from rtbci.core.errors import StreamError, UsageError, listing
+from rtbci.core.errors import Notice, StreamError, UsageError, listing
 from rtbci.core.limits import require_live_size
-from rtbci.sources.base import Source, SourceOptions
+from rtbci.sources.base import Batch, Source, SourceOptions
 from rtbci.sources.brainflow import BrainflowSource
 from rtbci.sources.lsl.source import LslSource
 from rtbci.sources.replay import open_replay
 from rtbci.sources.simulator import Simulator
 from rtbci.sources.tcp.cykit import open_cykit
 from rtbci.sources.tcp.neuroscan import open_curry, open_scan
+from rtbci.sources.tcp.scan_labels import overruled_names
+from rtbci.sources.unused import unused_options
 
 # Each kind of source: what opens it, and how its address is written.
 KINDS: dict[str, tuple[Callable[[str, SourceOptions], Source], str]] = {
@@ -22,6 +24,8 @@ KINDS: dict[str, tuple[Callable[[str, SourceOptions], Source], str]] = {
     "replay": (open_replay, "replay:PATH"),
     "sim": (Simulator, "sim:epoc, sim:neuroscan"),
 }
+# The kinds whose names are a board's defaults or a setup file's, and give way to the user's.
+_RENAMED = ("brainflow", "scan")
 
 
 def open_source(address: str, options: SourceOptions) -> Source:
@@ -33,7 +37,13 @@ def open_source(address: str, options: SourceOptions) -> Source:
     try:
         if source.can_wait and (options.profile.sfreq or options.profile.latency):
             raise UsageError(f'"{address}" knows its own rate and has no lag. Leave those out.')
-        source.info = options.profile.apply(source.info)
+        sent, renames = source.info, kind in _RENAMED
+        source.info = options.profile.apply(sent, renames=renames)
+        notices = [
+            *options.profile.warnings(sent, renames=renames),
+            *(overruled_names(sent, source.info) if kind == "scan" else ()),
+            *unused_options(address, options, source),
+        ]
         require_live_size(source.info.name, len(source.info.ch_names), source.info.sfreq)
         if not source.info.eeg_rows:
             raise StreamError(
@@ -43,4 +53,26 @@ def open_source(address: str, options: SourceOptions) -> Source:
     except BaseException:
         source.close()
         raise
+    if notices:
+        _announce(source, notices)
     return source
+
+
+def _announce(source: Source, notices: list[Notice]) -> None:
+    """Put the notices in the first batch, and again after each start.
+
+    The app watches a source before a session takes it over, and both must hear of them.
+    """
+    start, read, pending = source.start, source.read, list(notices)
+
+    def start_anew() -> None:
+        pending[:] = notices
+        start()
+
+    def read_with_notices(until: float) -> Batch:
+        batch = read(until)
+        batch.notices[:0] = pending
+        pending.clear()
+        return batch
+
+    vars(source).update(start=start_anew, read=read_with_notices)

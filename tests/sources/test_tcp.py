@@ -8,13 +8,17 @@ import pytest
 
 import rtbci
 from rtbci.core.channels import EPOC_FEIS_ORDER
+from rtbci.sources.profile import load_profile
+from rtbci.sources.tcp.neuroscan import Scan
 from tests.senders import Server, stored
 from tests.support import noise, pieces, signal_of
 
 FOLLOW = ("run", "follow", "--headless", "--out", "s", "--json")
 
 
-def scan_server(counts, width=4, sfreq=500, acknowledge=False, stay=True):
+def scan_server(counts, width=4, sfreq=500, acknowledge=False, stay=True, labels=()):
+    """With `labels` "silent" or "hang up", it does that when it is asked for them."""
+
     def packet(kind, code, request, body=b""):
         return struct.pack(">4sHHI", kind, code, request, len(body)) + body
 
@@ -22,7 +26,14 @@ def scan_server(counts, width=4, sfreq=500, acknowledge=False, stay=True):
         assert server.expect(12) == (3, 5)
         basic = struct.pack("<6if", 28, len(counts) - 1, 1, 20, sfreq, width, 0.0298)
         server.send(packet(b"DATA", 1, 3, basic))
-        if [server.expect(12), server.expect(12)] != [(2, 1), (3, 3)]:
+        if (request := server.expect(12)) == (3, 1):
+            if labels == "hang up":
+                return
+            if labels != "silent":
+                fields = "".join(f"{label:16}" for label in labels)
+                server.send(packet(b"DATA", 1, 2, f"{0:<252}{len(labels):<4}{fields}".encode()))
+            request = server.expect(12)
+        if [request, server.expect(12)] != [(2, 1), (3, 3)]:
             return
         server.send(acknowledge * (packet(b"CTRL", 2, 1) + packet(b"DATA", 9, 9, b"unknown")))
         for block in pieces(counts, [20]):
@@ -51,6 +62,69 @@ def test_scan(cli, width, acknowledge):
     assert (recording.sfreq, recording.ch_names) == (500, ["Fz", "Cz", "Pz"])
     np.testing.assert_allclose(signal_of(recording)[:4], counts[:4] * 0.0298)
     assert [(t.label, t.phases["imagined"].start) for t in recording.trials] == [("9", 300)]
+
+
+NUMBERED = [f"Channel {number}" for number in (1, 2, 3, 4)]
+
+
+def scan_names(cli, *scripts, more=(), query=""):
+    server = Server(*scripts)
+    ran = cli(*FOLLOW, "--source", f"scan:{server.address}{query}", "--seconds", 0.5, *more)
+    assert ran.json["n_samples"] == 250
+    return rtbci.read("s").ch_names, [each["code"] for each in ran.json["warnings"]], server
+
+
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [
+        (["FZ", "CZ", "PZ", "VEO"], ["Fz", "Cz", "Pz"]),
+        (["FZ", "CZ", "PZ", "", "Event"], ["Fz", "Cz", "Pz", "Channel 4"]),
+        (["EEG"] * 4, NUMBERED),
+        ([""] * 4, NUMBERED),
+        (["FZ", "CZ"], NUMBERED),
+        ("silent", NUMBERED),
+    ],
+)
+def test_scan_is_asked_for_its_names(cli, labels, names):
+    assert scan_names(cli, scan_server(counts_with_a_trigger(400), labels=labels))[0] == names
+
+
+def test_a_scan_server_that_hangs_up_on_the_question_is_not_asked_again(cli):
+    script = scan_server(counts_with_a_trigger(400), labels="hang up")
+    names, _, server = scan_names(cli, script, script)
+    assert (names, server.requests.count((3, 1))) == (NUMBERED, 1)
+
+
+def test_the_question_can_be_left_out(cli):
+    script = scan_server(counts_with_a_trigger(400), labels="hang up")
+    assert scan_names(cli, script, query="?labels=no")[0] == NUMBERED
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+def test_a_profile_overrules_scans_names_aloud(cli, swapped):
+    cap = load_profile("quik-cap").channels
+    labels = [*(cap[::-1] if swapped else map(str.upper, cap)), "VEO", "HEO"]
+    script = scan_server(noise(67, 300).astype(np.int16), labels=labels)
+    names, codes, _ = scan_names(cli, script, more=("--profile", "quik-cap"))
+    assert (names, "channels-renamed" in codes) == (list(cap), swapped)
+
+
+def test_the_answer_of_bci2000s_server(data):
+    scan = Scan()
+    for byte in (data.parent / "cases/wire/scan-info-and-edf-header.bin").read_bytes():
+        scan.feed(bytes([byte]), 0.0)
+    assert scan.info.eeg_names == [f"Demo Ch{number}" for number in range(1, 14)]
+    assert scan.info.ch_kinds[13:] == ("stim", "stim")
+
+
+def test_a_scan_server_that_returns_with_another_montage_is_refused(cli):
+    counts = counts_with_a_trigger(400)
+    server = Server(
+        scan_server(counts, stay=False, labels=["Fz", "Cz", "Pz", "Oz"]),
+        scan_server(counts, labels=["Oz", "Cz", "Pz", "Fz"]),
+    )
+    assert "came back with channels Oz" in cli(*FOLLOW, "--source", f"scan:{server.address}").err
+    assert rtbci.read("s").n_samples == 400
 
 
 def test_a_server_that_hangs_up_is_called_again(cli):
@@ -129,7 +203,7 @@ def test_cykit_in_each_layout(cli, mode, counter, battery):
     data = (
         f"CyKITv2:::Info\r\n{lines}".encode() if mode == "text" else rows.T.astype(mode).tobytes()
     )
-    server = Server(lambda server: server.send(data))
+    server = Server(lambda server: (server.send(data), server.expect(8)))
     cli(*FOLLOW, "--source", f"cykit:{server.address}?sfreq=256", "--seconds", 1)
     np.testing.assert_array_equal(stored("s")["time_series"].T, rows)
     recording = rtbci.read("s")
@@ -145,6 +219,7 @@ def test_cykits_rate_is_found_from_the_arrivals(cli):
         for number, block in enumerate(pieces(rows, [4])):
             time.sleep(max(0, began + number / 32 - time.monotonic()))
             server.send(block.T.astype(">f4").tobytes())
+        server.expect(8)
 
     cli(*FOLLOW, "--source", f"cykit:{Server(script).address}", "--seconds", 2.5)
     assert rtbci.read("s").sfreq == 128
@@ -171,6 +246,7 @@ def test_a_wrong_stated_rate_shows_in_the_arrivals(cli):
         for number, block in enumerate(pieces(cykit_rows(1280, 0, 0)[0], [8])):
             time.sleep(max(0, began + number / 16 - time.monotonic()))
             server.send(block.T.astype(">f4").tobytes())
+        server.expect(8)
 
     ran = cli(
         "run", "yes-no", "--source", f"cykit:{Server(script).address}?sfreq=256", "--out", "s"
