@@ -23,7 +23,7 @@ _HUM_UV = 50.0
 _RAIL_SECONDS = 0.1
 _FLAT_UV = 0.5
 # An open input gives only the amplifier's own noise, which is both quiet and white.
-_OPEN_UV, _OPEN_SLOPE = 2.0, -0.55
+_OPEN_UV, _OPEN_SLOPE = 2.1, -0.6
 _OTHER_UNIT = 0.1  # Where the median channel is smaller, the values are not microvolts.
 
 

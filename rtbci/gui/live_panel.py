@@ -9,9 +9,10 @@ from PyQt5.QtWidgets import QGridLayout, QLineEdit, QShortcut, QVBoxLayout, QWid
 
 from rtbci.decoding.model import Decision
 from rtbci.gui import style
+from rtbci.gui.question_box import QuestionBox
 from rtbci.gui.score_view import Confusion, ScoreBars
 from rtbci.session.acquisition import Action
-from rtbci.session.events import Cue, Flagged, SessionEvent, Waiting
+from rtbci.session.events import Cue, Flagged, Question, SessionEvent, Waiting
 from rtbci.session.result import Result
 from rtbci.session.runner import Session
 from rtbci.training.accuracy import balanced_accuracy
@@ -41,7 +42,7 @@ class LivePanel(QWidget):
             "R": style.button("Redo (R)", lambda: self.ask("redo")),
             "X": style.button("Reject (X)", lambda: self.ask("reject")),
         }
-        self._decoder = QWidget()
+        self.question, self._decoder = QuestionBox(self.ask), QWidget()
         self._lay_out()
         self._show_state()
 
@@ -71,6 +72,7 @@ class LivePanel(QWidget):
         self._session = None
         self.trial.setText("Finished" if result and result.ended == "finished" else "Ended early")
         self.phase.clear()
+        self.question.hide()
         self.figures["Time left"].setText("-")
         if result and result.outcomes.score:
             self.score.setText(str(result.outcomes.score))
@@ -95,6 +97,10 @@ class LivePanel(QWidget):
             case Waiting():
                 self._waiting = event.reason
                 self.phase.setText(_WAITING.get(event.reason or "", "Going on"))
+                if event.reason is None:
+                    self.question.hide()
+            case Question():
+                self.question.ask(event.text)
             case Flagged():
                 self._flagged.add(event.trial)
                 self._show_score()
@@ -200,6 +206,7 @@ class LivePanel(QWidget):
         decoder.addWidget(style.caption(self.confusion, "Prompts (rows) against guesses"), 1)
         self._decoder.hide()
         layout = QVBoxLayout(self)
+        layout.addWidget(self.question)
         layout.addWidget(self.trial)
         layout.addWidget(self.phase)
         layout.addLayout(figures)

@@ -22,13 +22,12 @@ from rtbci.gui.job_bar import JobBar
 from rtbci.gui.live_panel import LivePanel
 from rtbci.gui.message_log import MessageLog
 from rtbci.gui.participant import ParticipantWindow
-from rtbci.gui.question_box import QuestionBox
 from rtbci.gui.sessions_panel import SessionsPanel
 from rtbci.gui.setup_panel import SetupPanel
 from rtbci.gui.signal_view import SignalView
 from rtbci.gui.train_panel import TrainPanel
 from rtbci.gui.voice_dialog import VoiceDialog
-from rtbci.session.events import Question, SessionEvent, Waiting
+from rtbci.session.events import SessionEvent, Waiting
 from rtbci.session.plan import Plan
 from rtbci.session.refit import refit
 from rtbci.session.result import Result
@@ -54,7 +53,6 @@ class OperatorWindow(QWidget):
         self.train = TrainPanel(self.bench, self._use_model, self._start_as_set_up)
         self.sessions = SessionsPanel(self.bench, self.train.recipe.currentText, self._resume)
         self.tabs, self.log, self.progress = QTabWidget(), MessageLog(), JobBar(self.bench.jobs)
-        self.question = QuestionBox(self.live.ask)
         self._lay_out()
         self.live.add_keys(self)
         self.bench.connected.connect(self.signal.show_stream)
@@ -159,10 +157,6 @@ class OperatorWindow(QWidget):
                 self.log.say(f"Selected: {event.predicted}")
             case Waiting(reason="break") if session and self.train.refit.isChecked():
                 self._refit(session)
-            case Question():
-                self.question.ask(event.text)
-            case Waiting(reason=None):
-                self.question.hide()
 
     def _refit(self, session: Session) -> None:
         earlier = list(dict.fromkeys([*self.train.trained_on, *self.train.ticked]))
@@ -177,7 +171,6 @@ class OperatorWindow(QWidget):
 
     def _finished(self, result: Result | None) -> None:
         self.live.end(result)
-        self.question.hide()
         if self.participant:
             self.participant.show_message("done")
         self.sessions.list_sessions()
@@ -206,10 +199,8 @@ class OperatorWindow(QWidget):
             page.setAutoFillBackground(True)
             self.tabs.addTab(page, title)
         self.tabs.setFixedWidth(_PANEL_WIDTH)
-        self.question.setFixedWidth(_PANEL_WIDTH)
         grid = QGridLayout(self)
         left = QVBoxLayout()
-        left.addWidget(self.question)
         left.addWidget(self.tabs)
         left.addWidget(self.progress)
         grid.addLayout(left, 0, 0, 2, 1)

@@ -234,3 +234,20 @@ def test_a_wrong_choice_is_explained_and_text_stays_text(open_window, click, unt
     assert 'There is no source "<img src=x>"' in window.log.toPlainText()
     wrapping = [label for label in window.findChildren(QLabel) if label.wordWrap()]
     assert {label.textFormat() for label in [*wrapping, window.live.phase]} == {Qt.PlainText}
+
+
+@pytest.mark.parametrize(("answer", "n_trials"), [("go_on", 2), ("stop", 0)])
+def test_with_most_electrodes_off_it_asks_before_trial_1(
+    open_window, click, until, finish, data, answer, n_trials
+):
+    window = open_window()
+    source = f"replay:{data / 'formats/emotiv/testbench.edf'}"
+    window.start(plan(paradigm=write_paradigm(), source=source, trials=2, speed=3))
+    until(window.live.question.isVisible)
+    head_map = window.signal.head_map
+    assert [name for name, state in head_map.states.items() if state == "good"] == ["O1", "O2"]
+    assert (head_map.ratings["O1"], head_map.ratings["T7"]) == (4, 0)
+    until(lambda: window.bench.session.acquisition.samples.n_samples > 6 * 128)
+    assert window.live.trial.text() == "Starting"
+    result = finish(window, lambda: click(getattr(window.live.question, answer)))
+    assert (len(result.recording.trials), window.live.question.isVisible()) == (n_trials, False)

@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+from rtbci.core.clock import Clock
+from rtbci.core.markers import Span
+from rtbci.core.stream import Chunk, StreamInfo
+from rtbci.decoding.live import LiveDecoder
+from rtbci.session.decoder import DecoderThread, Delivery
+from rtbci.session.events import Feed
+from tests.support import noise
+
+
+class StillClock(Clock):
+    def now(self):
+        return 0.0
+
+
+def test_lag_counts_from_the_last_sample_of_the_epoch_and_not_from_its_arrival(model):
+    info, feed, lags = StreamInfo.describe("cap", 256, model.ch_names), Feed(), []
+    decoder = DecoderThread(
+        LiveDecoder(model, info),
+        info,
+        feed,
+        lambda _, decision: lags.append(decision["lag"]),
+        StillClock(),
+        lambda: 108.0,
+        in_step=True,
+    )
+    backlog = Chunk(noise(14, 8 * 256), 100 + np.arange(1, 8 * 256 + 1) / 256)
+    decoder.offer(Delivery(0, backlog, trials=[(0, "yes", Span(256, 256))]))
+    assert lags[-1] == pytest.approx(108 - 101 - model.intake.seconds)
+    assert [warning.code for warning in feed.warnings] == ["decision-late"]
