@@ -53,7 +53,10 @@ class Profile(Settings):
         return replace(info, sfreq=self.sfreq or info.sfreq)
 
     def warnings(self, sent: StreamInfo, *, renames: bool = False) -> list[Notice]:
-        """Which of the profile's names `apply` leaves unused, and why."""
+        """What of the profile `apply` leaves unused, and why."""
+        if self.name and self == Profile(name=self.name, description=self.description):
+            message = f"{self._giver} states no channels, unit, rate or latency, so it did nothing."
+            return [Notice("profile-ignored", message)]
         if not self.channels:
             message = f"{self._giver} has optional_channels without channels, so they were ignored."
             return [Notice("profile-ignored", message)] * bool(self.optional_channels)

@@ -25,6 +25,7 @@ def ignored(ran):
     [
         (("sim:epoc", "--profile", "epoc-feis"), "names its own channels"),
         (("sim:epoc", "--profile", "extra.toml"), "optional_channels"),
+        (("sim:epoc", "--profile", "empty.toml"), "did nothing"),
         (("sim:epoc", "--markers", "cues"), "--markers"),
         (("sim:epoc?effect=0&effect=1",), "effect more than once"),
         (("brainflow:synthetic", "--profile", "epoc"), "has 16 EEG channels"),
@@ -33,6 +34,7 @@ def ignored(ran):
     ],
 )
 def test_what_has_no_effect_is_named(cli, arguments, named):
+    Path("empty.toml").touch()
     Path("extra.toml").write_text('optional_channels = ["VEO"]')
     ran = cli(*RUN, "--source", *arguments)
     (message,) = ignored(ran)
