@@ -106,7 +106,9 @@ class BrainflowSource(LiveSource):
         playback = board.name == "PLAYBACK_FILE_BOARD"
         self._left = _count_samples(Path(given.file), description["num_rows"]) if playback else None
         self._streaming = False
-        self._shim = library.BoardShim(board.value, parameters)
+        # BrainFlow's finaliser releases the board, even one that a later source has opened since.
+        shim = type("BoardShim", (library.BoardShim,), {"__del__": lambda _: None})
+        self._shim = shim(board.value, parameters)
         self._call(self._shim.prepare_session)
 
     def start(self) -> None:

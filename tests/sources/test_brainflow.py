@@ -1,3 +1,6 @@
+import gc
+import math
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +10,9 @@ from scipy.signal import periodogram
 import rtbci
 from rtbci.core.channels import EPOC_VENDOR_ORDER
 from rtbci.core.stream import Chunk
+from rtbci.sources.base import SourceOptions
 from rtbci.sources.brainflow import _MuseStamps, describe_board, load_brainflow
+from rtbci.sources.registry import open_source
 from tests.senders import stored
 from tests.support import noise, pieces, signal_of
 
@@ -126,3 +131,14 @@ def test_a_model_and_a_resumed_session_go_by_the_new_names(cli, model_file):
     assert cli("run", "--resume", "s", "--headless", "--seconds", 0.2).status == 0
     recording = rtbci.read("s")
     assert (recording.ch_names, recording.n_samples) == (names, 100)
+
+
+def test_collecting_a_closed_source_leaves_the_next_one_its_board():
+    old = open_source("brainflow:synthetic", SourceOptions())
+    old.close()
+    with closing(open_source("brainflow:synthetic", SourceOptions())) as new:
+        new.start()
+        del old
+        gc.collect()
+        chunk = next(filter(None, (new.read(math.inf).chunk for _ in range(600))))
+        assert chunk.data[0, 0] == 0
