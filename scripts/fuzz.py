@@ -130,7 +130,7 @@ def xdf():
     from rtbci.session.recorder import Recorder
 
     recorder = Recorder(Path("a.xdf"), StreamInfo.describe("e", 100, ["Cz", "Pz"]))
-    recorder.note(0, "start", format_version=1, design={"phase_seconds": {"imagined": 0.2}})
+    recorder.note(0, "start", format_version=2, design={"phase_seconds": {"imagined": 0.2}})
     audio = recorder.add(
         "mic", "Audio", StreamInfo.describe("m", 80, ["a"], sample_type="int16"), True
     )
@@ -143,7 +143,44 @@ def xdf():
     recorder.note(0, "flag", began=0.0, reason="gap")
     recorder.note(0, "lost", sample=30, count=4)
     recorder.close()
-    return [(read_file(name), Path("a.xdf").read_bytes()) for name in ("s/session.xdf", "b.xdf")]
+    files = Path("a.xdf").read_bytes(), unsealed(Path("a.xdf")), lab_recording()
+    return [(read_file(name), data) for name in ("s/session.xdf", "b.xdf") for data in files]
+
+
+def unsealed(path):
+    """A session without its checksums, which would keep most mutations from the parsers."""
+    from rtbci.formats.xdf.chunks import MAGIC, Tag, frame_at
+
+    data, kept, at = path.read_bytes(), MAGIC, len(MAGIC)
+    while at < len(data):
+        frame = frame_at(io.BytesIO(data), at)
+        kept, at = kept + data[at : frame.end] * (frame.tag != Tag.SEAL), frame.end
+    return kept
+
+
+def lab_recording():
+    """A device that restarts, leaves stamps out and counts milliseconds, and its markers."""
+
+    def chunk(tag, stream, body):
+        return struct.pack("<BIHI", 4, len(body) + 6, tag, stream) + body
+
+    def header(stream, kind, rate, values):
+        fields = (
+            f"<name>{kind}</name><type>{kind}</type><channel_count>1</channel_count><nominal_srate>"
+            f"{rate}</nominal_srate><channel_format>{values}</channel_format><desc><channels>"
+            "<channel><unit>INT_16</unit><scalingfactor>0.1</scalingfactor></channel></channels>"
+        )
+        return chunk(2, stream, f"<info>{fields}</desc></info>".encode())
+
+    data = b"XDF:" + header(1, "EEG", 100, "int16") + header(2, "EEG", 100, "int16")
+    data += header(3, "Markers", 0, "int32")
+    for n in range(8):
+        stream, stamp = 1 + n // 4, struct.pack("<Bd", 8, 5000 + 200 * n)
+        later = b"".join(struct.pack("<Bh", 0, 99 * (k % 7)) for k in range(19))
+        data += chunk(3, stream, b"\x01\x14" + stamp + b"\x05\x01" + later)
+        data += chunk(3, 3, b"\x01\x01" + stamp + struct.pack("<i", n + 1))
+        data += chunk(4, stream, struct.pack("<dd", 5 + n / 5, 0.001))
+    return data + chunk(6, 1, b"<info><sample_count>80</sample_count></info>")
 
 
 def tables():

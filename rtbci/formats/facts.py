@@ -1,15 +1,17 @@
 """What the user states about a recording whose file does not say it."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from rtbci.core.channels import standard_names
 from rtbci.core.errors import DataError
 from rtbci.core.limits import HIGHEST_SFREQ, LOWEST_SFREQ
 from rtbci.core.settings import Settings, read_settings
+from rtbci.core.stream import microvolts_in
 from rtbci.formats.recording import Recording
 
 FACTS_NAME = "recording.toml"
@@ -17,17 +19,29 @@ FACTS_NAME = "recording.toml"
 
 class Facts(Settings):
     sfreq: Annotated[float, Field(ge=LOWEST_SFREQ, le=HIGHEST_SFREQ)] | None = None
-    unit: Literal["uV", "µV", "mV", "V", "nV"] | None = None
+    unit: str | None = None
     channels: tuple[str, ...] = ()
     board: str | None = None
-    stream: str | None = None
+    stream: str | int | tuple[str | int, ...] | None = None
     sample_bits: Literal[16, 32] | None = None
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _known_unit(cls, unit: Any) -> str:
+        for text in (str(unit), f"{unit} microvolts"):
+            if microvolts_in(text):
+                return text
+        raise ValueError("should be uV, mV, V, nV, or the microvolts in one count, such as 0.0298")
 
 
 def facts_about(path: Path) -> Facts:
-    """From `NAME.csv.toml`, or else from recording.toml in the file's folder or the one above."""
+    """From `NAME.csv.toml`, or else from recording.toml in the file's folder or the one above.
+
+    A folder that is one recording, such as a session, goes only by a recording.toml inside it.
+    """
     folder = path.absolute().parent
-    for place in (folder / f"{path.name}.toml", folder / FACTS_NAME, folder.parent / FACTS_NAME):
+    beside = (folder / f"{path.name}.toml", folder / FACTS_NAME, folder.parent / FACTS_NAME)
+    for place in (path / FACTS_NAME,) if path.is_dir() else beside:
         if place.is_file():
             return read_settings(Facts, place, "description", "docs/formats.md")
     return Facts()
@@ -35,10 +49,14 @@ def facts_about(path: Path) -> Facts:
 
 def not_stated(path: object, problem: str, line: str) -> DataError:
     """The error that asks for a fact. `line` is an example of stating it."""
-    return DataError(
-        f'"{path}" {problem}. Write a line such as {line} in a file beside it called '
-        f'"{Path(str(path)).name}.toml", or in {FACTS_NAME} for the whole folder.'
-    )
+    where = where_to_state(Path(str(path)))
+    return DataError(f'"{path}" {problem}. Write a line such as {line} {where}.')
+
+
+def where_to_state(path: Path) -> str:
+    if os.path.isdir(path):
+        return f'in a file called "{FACTS_NAME}" inside that folder'
+    return f'in a file beside it called "{path.name}.toml", or in {FACTS_NAME} for the whole folder'
 
 
 def name_channels(recording: Recording, facts: Facts) -> Recording:

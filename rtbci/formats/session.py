@@ -11,7 +11,7 @@ from typing import Any
 from rtbci.core.errors import DataError, Notice
 from rtbci.formats.joining import join
 from rtbci.formats.recording import Recording
-from rtbci.formats.session_part import read_part, require_version
+from rtbci.formats.session_part import LostPartError, read_part, require_version
 
 XDF_NAME, JSON_NAME, TRIALS_NAME = "session.xdf", "session.json", "trials.csv"
 
@@ -41,7 +41,14 @@ def read(path: Path) -> Recording:
 def read_record(folder: Path) -> tuple[Recording, list[dict[str, Any]]]:
     """The session and its final decisions, from the XDF files alone."""
     name = folder.resolve().name
-    parts = [part for file in parts_in(folder) if (part := read_part(file, name))]
+    parts, errors = [], []
+    for file in parts_in(folder):
+        try:
+            parts += filter(None, [read_part(file, name)])
+        except LostPartError as error:
+            errors.append(error)
+    if errors and not parts:
+        raise errors[0]
     if not parts:
         raise DataError(
             f'"{folder / XDF_NAME}" holds no EEG: it ends before the first sample. Record again.'
@@ -53,6 +60,7 @@ def read_record(folder: Path) -> tuple[Recording, list[dict[str, Any]]]:
         for trial in recording.trials if len(parts) > 1 else ():
             trial.flag = recording.problem(trial)  # Once joined, a cut trial would pass for a gap.
     whole = join([recording for recording, _ in parts], name)
+    whole.warnings += [Notice("not-read", f"Left out: {error}") for error in errors]
     return replace(whole, design=parts[0][0].design), decisions
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from rtbci.core.errors import DataError, Notice
+from rtbci.core.errors import DataError
 from rtbci.core.faults import faults_from_changes
 from rtbci.core.limits import require_rate
 from rtbci.core.markers import (
@@ -29,15 +29,23 @@ from rtbci.core.markers import (
 from rtbci.dsp.timeline import Gap, Timeline
 from rtbci.formats.recording import Design, Recording
 from rtbci.formats.wav import wav_bytes
+from rtbci.formats.xdf import writer
+from rtbci.formats.xdf.damage import flag_damaged, lost_samples, renumbered
 from rtbci.formats.xdf.header import describe_stream
-from rtbci.formats.xdf.reader import XdfStream, read_xdf
+from rtbci.formats.xdf.reader import read_xdf
+from rtbci.formats.xdf.stream import XdfStream
 
 FORMAT_VERSION = 2
 _WATCHED_SINCE = 2  # The first version that stores the electrodes' states.
 # The types of the streams. Decisions and notes hold one JSON object a sample.
-OWN_TYPES = EEG, MARKERS, DECISIONS, NOTES, AUDIO = "EEG", "Markers", "Decisions", "Notes", "Audio"
+EEG, MARKERS, DECISIONS, NOTES, AUDIO = writer.EEG, writer.MARKERS, "Decisions", "Notes", "Audio"
+OWN_TYPES = EEG, MARKERS, DECISIONS, NOTES, AUDIO
 _CUT_OFF_SHARE = 0.9
 _TIMELINE_SAMPLES = 1 << 15  # More than a block of stamps.
+
+
+class LostPartError(DataError):
+    """One file of a session holds EEG that cannot be read."""
 
 
 @dataclass(frozen=True)
@@ -52,22 +60,29 @@ class _Speech:
 
 def read_part(file: Path, name: str) -> tuple[Recording, list[dict[str, Any]]] | None:
     """The recording and its final decisions, or None for a file that ends before its EEG."""
-    found, unread = read_xdf(file) if file.stat().st_size >= 4 else ([], 0)
+    found, warnings = read_xdf(file) if file.stat().st_size >= 4 else ([], [])
     streams = {stream.type: stream for stream in reversed(found)}
     if EEG not in streams or streams[EEG].is_text:
+        if any(warning.code != "truncated" for warning in warnings):
+            raise LostPartError(
+                f'The beginning of "{file}", which describes its EEG, is damaged. Copy it again.'
+            )
         return None
+    missing = lost_samples(streams[EEG], streams[EEG].sfreq)
     notes = list(_objects(streams.get(NOTES)))
     try:
-        recording = _recording(streams, name, notes)
+        recording = _recording(streams, name, notes, missing)
     except DataError:
         raise
     except (KeyError, TypeError, ValueError) as error:
         raise DataError(f'The notes in "{file}" are damaged ({error}). Copy it again.') from error
-    if unread:
-        message = f"The last {unread} bytes of {file.name} are not a whole chunk, and were skipped."
-        recording.warnings.append(Notice("truncated", message))
-    decisions = _objects(streams.get(DECISIONS))
-    return recording, [d for d in decisions if d.get("final") and isinstance(d.get("onset"), int)]
+    recording.warnings += warnings
+    finals = []
+    for decision in _objects(streams.get(DECISIONS)):
+        if decision.get("final") and isinstance(decision.get("onset"), int):
+            onset, is_there = renumbered(decision["onset"], missing)
+            finals += [decision | {"onset": onset}] * is_there
+    return recording, finals
 
 
 def require_version(version: int, name: str) -> None:
@@ -78,11 +93,16 @@ def require_version(version: int, name: str) -> None:
         )
 
 
-def _recording(streams: dict[str, XdfStream], name: str, notes: list[dict[str, Any]]) -> Recording:
+def _recording(
+    streams: dict[str, XdfStream], name: str, notes: list[dict[str, Any]], missing: dict[int, int]
+) -> Recording:
+    """Notes count the samples as they were recorded, with those that damage has left `missing`."""
     eeg, by_kind, design = streams[EEG], defaultdict(list), Design()
     info = replace(describe_stream(eeg.header), name=name)
     require_rate(info.sfreq, name)
     for note in notes:
+        if "sample" in note:
+            note["sample"] = renumbered(note["sample"], missing)[0]
         by_kind[note.get("kind")].append(note)
     watched = False
     for note in by_kind["start"]:
@@ -90,6 +110,7 @@ def _recording(streams: dict[str, XdfStream], name: str, notes: list[dict[str, A
         watched = note["format_version"] >= _WATCHED_SINCE
         design = TypeAdapter(Design).validate_python(note["design"])
     lost = {each["sample"]: each["count"] for each in by_kind["lost"]}
+    lost = {at: count for at, count in (lost | missing).items() if at or at not in missing}
     markers = sorted(_markers(streams.get(MARKERS)), key=lambda marker: marker.time)
     events, gaps = _place(eeg, lost, markers)
     trials = trials_from_events(events, len(eeg))
@@ -103,7 +124,7 @@ def _recording(streams: dict[str, XdfStream], name: str, notes: list[dict[str, A
     if AUDIO in streams and not streams[AUDIO].is_text:
         _attach_speech(streams[AUDIO], markers, owners)
     changes = [(int(n["sample"]), str(n["channel"]), str(n["state"])) for n in by_kind["electrode"]]
-    return Recording(
+    recording = Recording(
         info,
         len(eeg),
         lambda start, stop: info.to_microvolts(eeg.load(start, stop)),
@@ -112,6 +133,21 @@ def _recording(streams: dict[str, XdfStream], name: str, notes: list[dict[str, A
         design=design,
         faults=faults_from_changes(changes, len(eeg)) if watched else None,
     )
+    if cues := streams.get(MARKERS):
+        flag_damaged(recording, _cut_by_damage(cues, markers, owners, design))
+    return recording
+
+
+def _cut_by_damage(
+    cues: XdfStream, markers: list[Marker], owners: list[Trial | None], design: Design
+) -> Iterator[Trial | None]:
+    """A phase of planned length needs no marker to end it, but it must be its own trial's."""
+    times = [marker.time for marker in markers]
+    for time in cues.stamps[[at - 1 for at in cues.holes if at]].tolist():
+        last = bisect_right(times, time) - 1
+        goes_on = next(filter(None, owners[last + 1 :]), None)
+        before = next(filter(None, reversed(owners[: last + 1])), None)
+        yield before if before is goes_on else None if design.phase_seconds else owners[last]
 
 
 def _place(
@@ -163,5 +199,6 @@ def _attach_speech(audio: XdfStream, markers: list[Marker], owners: list[Trial |
     before = (np.searchsorted(np.sort(np.add(*block)), times) for block in audio.stamp_blocks())
     edges = sum(before, np.zeros(len(times), int)).tolist()
     for marker, trial, (start, stop) in zip(markers, owners, pairwise(edges), strict=True):
-        if trial and marker.text.startswith("speaking:") and start < stop:
+        is_whole = not any(start < at < stop for at in audio.holes)
+        if trial and marker.text.startswith("speaking:") and start < stop and is_whole:
             trial.audio = _Speech(audio, start, stop)

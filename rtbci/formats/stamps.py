@@ -1,6 +1,6 @@
 """What a file's timestamps and counters prove: its rate and its gaps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -16,10 +16,15 @@ _BLOCK = 1 << 16
 _LAG = 128  # Longer than a sender's burst.
 
 
-def follow_stamps(times: Array, sfreq: float) -> Timeline:
+def follow_stamps(
+    times: Array, sfreq: float, lost: Mapping[int, int] | None = None, offsets: Array | None = None
+) -> Timeline:
+    """`lost` says how many samples are known to be missing before which sample."""
     timeline = Timeline(sfreq, len(times))
     for start in range(0, len(times), _BLOCK):
-        timeline.process(times[start : start + _BLOCK])
+        here = {at: count for at, count in (lost or {}).items() if start <= at < start + _BLOCK}
+        block = slice(start, start + _BLOCK)
+        timeline.process(times[block], 0.0 if offsets is None else offsets[block], here)
     return timeline
 
 

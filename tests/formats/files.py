@@ -70,13 +70,16 @@ def write_gdf(path, counts, names, events):
     return Path(path)
 
 
-def xdf_stream(name, kind, sfreq, stamps, values, labels=(), offsets=(), dtype="float32"):
+def xdf_stream(
+    name, kind, sfreq, stamps, values, labels=(), offsets=(), dtype="float32", unit="", **fields
+):
     """The chunks of one stream. `values` has a row a sample; `offsets` are (time, offset)."""
-    channels = "".join(f"<channel><label>{label}</label></channel>" for label in labels)
+    channels = "".join(f"<channel><label>{x}</label><unit>{unit}</unit></channel>" for x in labels)
+    more = "".join(f"<{key}>{text}</{key}>" for key, text in fields.items())
     header = (
         f"<info><name>{name}</name><type>{kind}</type><channel_count>{len(values[0])}"
         f"</channel_count><nominal_srate>{sfreq}</nominal_srate><channel_format>{dtype}"
-        f"</channel_format><desc><channels>{channels}</channels></desc></info>"
+        f"</channel_format>{more}<desc><channels>{channels}</channels></desc></info>"
     )
     samples = b"".join(
         struct.pack("<Bd", 8, stamp) + np.array(row, dtype).tobytes()

@@ -5,8 +5,8 @@ from xml.etree.ElementTree import Element
 
 from rtbci.core.channels import is_site
 from rtbci.core.stream import StreamInfo, is_counts, microvolts_in
+from rtbci.formats.xdf.chunks import CHANNEL_FORMATS
 from rtbci.formats.xdf.lenient_xml import parse_xml
-from rtbci.formats.xdf.writer import CHANNEL_FORMATS
 
 _SAMPLE_TYPES = {stated: ours for ours, stated in CHANNEL_FORMATS.items()}
 _FACTORS = ("scalingfactor", "scalefactor")  # In lower case, and without underscores.

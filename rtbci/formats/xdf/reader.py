@@ -1,187 +1,153 @@
-"""Reading XDF up to its last whole chunk, with the samples left on disk until they are wanted.
+"""Reading all of an XDF file that is whole, and nothing else.
 
-pyxdf loads everything at once, and on a cut file it raises or returns a wrong last value.
+pyxdf loads everything at once, on a cut file it raises or returns a wrong last value, and it
+takes zeros inside a chunk for samples.
 """
 
-import io
 import struct
-from array import array
-from bisect import bisect_right
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
-from xml.etree.ElementTree import Element, ParseError, fromstring
+from typing import BinaryIO
 
-import numpy as np
-from numpy.typing import NDArray
+from rtbci.core.errors import DataError, Notice
+from rtbci.core.limits import LONGEST_PACKET, MOST_CHANNELS
+from rtbci.formats.xdf.chunks import MAGIC, Frame, Seal, Tag, exactly, find_chunk, frame_at
+from rtbci.formats.xdf.header import parse_header
+from rtbci.formats.xdf.stream import XdfStream
 
-from rtbci.core.errors import DataError
-from rtbci.core.limits import MOST_CHANNELS, require_at_most
-from rtbci.core.stream import Array
-from rtbci.formats.xdf.header import describe_stream
-from rtbci.formats.xdf.writer import MAGIC, Tag, sample_layout
+__all__ = ["XdfStream", "read_xdf"]
 
-_STAMP_BLOCK = 1 << 14
-_PIECE_BYTES = 1 << 20
-
-
-@dataclass
-class XdfStream:
-    """One stream. `offsets` holds each clock offset as (samples before it, time, offset)."""
-
-    path: Path
-    header: Element
-    text_rows: list[tuple[str, ...]] = field(default_factory=list)
-    offsets: list[tuple[int, float, float]] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        # A file may have a chunk for every sample, so its index holds no object for each.
-        self._stamps, self._starts = array("d"), array("q", [0])
-        self._positions, self._sizes = array("q"), array("q")
-        self.name = self.header.findtext("name", "")
-        self.type = self.header.findtext("type", "")
-        self.sfreq = float(self.header.findtext("nominal_srate", ""))
-        self.n_channels = int(self.header.findtext("channel_count", ""))
-        require_at_most(self.n_channels, MOST_CHANNELS, "channels", self.path)
-        if self.n_channels < 1:
-            raise ValueError("a stream has no channels")
-        self.is_text = self.header.findtext("channel_format") == "string"
-        if not self.is_text:
-            self._layout = sample_layout(describe_stream(self.header).sample_type, self.n_channels)
-
-    def __len__(self) -> int:
-        return self._starts[-1]
-
-    @property
-    def texts(self) -> list[str]:
-        """Each sample of a stream of text, with its channels in one."""
-        return [" ".join(row) for row in self.text_rows]
-
-    @property
-    def stamps(self) -> Array:
-        """As stored, on the sender's clock."""
-        return np.array(self._stamps)
-
-    def stamp_blocks(self) -> Iterator[tuple[Array, Array]]:
-        """Stamps a block at a time, each with the last clock offset that was written before it."""
-        starts = np.array([start for start, _, _ in self.offsets])
-        offsets = np.array([0.0, *(offset for _, _, offset in self.offsets)])
-        for first in range(0, len(self), _STAMP_BLOCK):
-            stamps = np.array(self._stamps[first : first + _STAMP_BLOCK])
-            yield stamps, offsets[np.searchsorted(starts, first + np.arange(len(stamps)), "right")]
-
-    def load(self, start: int, stop: int) -> NDArray[Any]:
-        """`(channels, samples)` as stored."""
-        first, last = bisect_right(self._starts, start) - 1, bisect_right(self._starts, stop - 1)
-        parts = [np.empty(0, self._layout)]
-        with self.path.open("rb") as file:
-            for at in range(first, min(last, len(self._sizes))):
-                file.seek(self._positions[at])
-                count = self._starts[at + 1] - self._starts[at]
-                parts.append(self._unpack(file.read(self._sizes[at]), count))
-        skip = start - self._starts[first]
-        return np.concatenate(parts)["values"][skip : skip + stop - start].T
-
-    def add_samples(self, file: BinaryIO, end: int) -> None:
-        """Index the chunk of samples from here to `end`. A large one is taken in pieces."""
-        count = _varint(file)
-        position, size = file.tell(), end - file.tell()
-        if size < count:
-            raise ValueError("a chunk is too short for its samples")
-        if self.is_text:
-            body = io.BytesIO(file.read(size))
-            samples = [self._unpack_text(body) for _ in range(count)]
-            self.text_rows += [row for _, row in samples]
-            self._index(np.array([stamp for stamp, _ in samples]), position, size)
-        elif size != count * self._layout.itemsize:
-            self._index(self._unpack(file.read(size), count)["stamp"].copy(), position, size)
-        else:
-            piece = _PIECE_BYTES // self._layout.itemsize * self._layout.itemsize
-            for at in range(position, end, piece):
-                content = _exactly(file, min(piece, end - at))
-                self._index(np.frombuffer(content, self._layout)["stamp"].copy(), at, len(content))
-
-    def _index(self, stamps: Array, position: int, size: int) -> None:
-        if not len(stamps):
-            return
-        for at in np.flatnonzero(np.isnan(stamps)):  # No stamp: one period after the last.
-            before = stamps[at - 1] if at else self._stamps[-1] if self._stamps else 0.0
-            stamps[at] = before + (1 / self.sfreq if self.sfreq else 0)
-        self._stamps.frombytes(stamps.tobytes())
-        self._starts.append(len(self) + len(stamps))
-        self._positions.append(position)
-        self._sizes.append(size)
-
-    def _unpack(self, data: bytes, count: int) -> NDArray[Any]:
-        if len(data) != count * self._layout.itemsize:  # Some samples have no stamp.
-            body, size = io.BytesIO(data), self._layout["values"].itemsize
-            data = b"".join(
-                struct.pack("<Bd", 8, _stamp(body)) + _exactly(body, size) for _ in range(count)
-            )
-        return np.frombuffer(data, self._layout)
-
-    def _unpack_text(self, body: BinaryIO) -> tuple[float, tuple[str, ...]]:
-        stamp = _stamp(body)
-        values = [_exactly(body, _varint(body)) for _ in range(self.n_channels)]
-        return stamp, tuple(value.decode("utf-8", "replace") for value in values)
+_MALFORMED = (EOFError, KeyError, ValueError, OverflowError, struct.error)
+_SECTOR = 512  # Bytes. A power cut leaves zeros from the start of one.
+_ZEROS_IN_TEXT = bytes(16)
 
 
-def read_xdf(path: Path) -> tuple[list[XdfStream], int]:
-    """The streams, and the number of bytes at the end that are not whole chunks."""
-    streams: dict[int, XdfStream] = {}
-    size = path.stat().st_size
+def read_xdf(path: Path) -> tuple[list[XdfStream], list[Notice]]:
+    """The streams, and a warning for all that was skipped."""
     with path.open("rb") as file:
         if file.read(len(MAGIC)) != MAGIC:
             raise DataError(f'"{path}" does not begin as an XDF file does. Check the path.')
-        while (whole := file.tell()) < size:
-            try:
-                length = _varint(file)
-                if length > size - file.tell():
-                    break
-                end = file.tell() + length
-                _take_chunk(path, streams, file, end)
-                file.seek(end)
-            except DataError:
-                raise
-            except (EOFError, KeyError, ValueError, OverflowError, ParseError, struct.error):
+        reader = _Reader(path, file)
+        reader.run()
+    return reader.streams, reader.warnings
+
+
+class _Reader:
+    def __init__(self, path: Path, file: BinaryIO) -> None:
+        self.streams: list[XdfStream] = []
+        self.warnings: list[Notice] = []
+        self._path, self._file, self._size = path, file, path.stat().st_size
+        self._by_id: dict[int, XdfStream | None] = {}  # None for one that is skipped.
+        self._sealing: bytes | None = None  # The last seal, once the file has had one.
+        self._n_damaged = 0  # Bytes.
+
+    def run(self) -> None:
+        position = len(MAGIC)
+        frame = frame_at(self._file, position)
+        while position < self._size:
+            if frame and frame.end <= self._size:
+                following = frame_at(self._file, frame.end)
+                with suppress(*_MALFORMED):
+                    if self._take(frame, following is not None):
+                        position, frame = frame.end, following
+                        continue
+            found = find_chunk(self._file, position + 1, self._size, self._by_id)
+            if found == self._size:
                 break
-    return list(streams.values()), size - whole
+            self._n_damaged += found - position
+            for stream in self.streams:
+                stream.interrupt()
+            position, frame = found, frame_at(self._file, found)
+        self._report(self._size - position)
 
+    def _take(self, frame: Frame, is_followed: bool) -> bool:
+        """Whether the chunk is dealt with. One that no other follows may end in damage."""
+        if frame.tag == Tag.SAMPLES:
+            return self._take_samples(frame, is_followed)
+        if frame.tag == Tag.SEAL:
+            self._sealing = self._content(frame)
+        elif frame.tag == Tag.STREAM_HEADER:
+            return self._take_header(frame)
+        elif not is_followed:
+            return False
+        elif (stream := self._by_id.get(frame.stream)) is not None:
+            if frame.tag == Tag.CLOCK_OFFSET:
+                stream.offsets.append(
+                    (len(stream), *struct.unpack("<dd", self._content(frame)[4:]))
+                )
+            elif frame.tag == Tag.FOOTER and stream.holes:
+                with suppress(ValueError):
+                    footer = parse_header(self._content(frame)[4:])
+                    stream.count_holes(int(footer.findtext("sample_count", "")))
+        return True
 
-def _take_chunk(path: Path, streams: dict[int, XdfStream], file: BinaryIO, end: int) -> None:
-    def take(size: int) -> bytes:
-        if not 0 <= size <= end - file.tell():
-            raise EOFError
-        return file.read(size)
+    def _take_header(self, frame: Frame) -> bool:
+        xml = self._content(frame)[4:]
+        if _ZEROS_IN_TEXT in xml.partition(b"</info>")[0] or b"</info>" not in xml:
+            return False
+        header, known = parse_header(xml), self._by_id.get(frame.stream)
+        if known is not None and list(known.header.itertext()) == list(header.itertext()):
+            return True
+        name = f'"{header.findtext("name") or frame.stream}"'
+        try:
+            self.streams.append(XdfStream(self._path.absolute(), header, frame.stream))
+            self._by_id[frame.stream] = self.streams[-1]
+        except OverflowError as error:
+            self._skip(frame, name, f"{error}, and rtbci reads 1 to {MOST_CHANNELS:,}")
+        except _MALFORMED:
+            self._skip(frame, name, "its rate, channel count or number format cannot be read")
+        return True
 
-    (tag,) = struct.unpack("<H", take(2))
-    if tag not in (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET):
-        return
-    (number,) = struct.unpack("<I", take(4))
-    if tag == Tag.STREAM_HEADER:
-        header = fromstring(take(end - file.tell()).decode("utf-8", "replace"))
-        streams[number] = XdfStream(path.absolute(), header)
-    elif tag == Tag.SAMPLES:
-        streams[number].add_samples(file, end)
-    else:
-        time, offset = struct.unpack("<dd", take(end - file.tell()))
-        streams[number].offsets.append((len(streams[number]), time, offset))
+    def _take_samples(self, frame: Frame, is_followed: bool) -> bool:
+        if (stream := self._by_id.get(frame.stream)) is None:
+            self._file.seek(frame.start + 4)
+            if frame.stream not in self._by_id:
+                if not is_followed or self._file.read(1) not in (b"\x01", b"\x04", b"\x08"):
+                    return False
+                self._skip(frame, str(frame.stream), "its header is missing or damaged")
+            return is_followed
+        if self._sealing is not None:
+            content = self._content(frame)
+            stream.add_sealed(content, frame.start, Seal.checked(self._sealing, content))
+            return True
+        ends_well = self._ends_well(frame, is_followed)
+        self._file.seek(frame.start + 4)
+        self._n_damaged += stream.add_samples(self._file, frame.end, ends_well=ends_well)
+        return True
 
+    def _ends_well(self, frame: Frame, is_followed: bool) -> bool:
+        """Whether the chunk's last bytes are its own, and not the first of a damaged stretch."""
+        if not is_followed:
+            self._file.seek(frame.end - 1)
+            last, beyond = self._file.read(2)
+            return bool(last and not beyond)
+        if frame.end < self._size:
+            return True
+        self._file.seek((frame.end - 1) // _SECTOR * _SECTOR)
+        tail = self._file.read(_SECTOR)[: (frame.end - 1) % _SECTOR + 1]
+        return len(tail) < len(_ZEROS_IN_TEXT) or any(tail)
 
-def _exactly(file: BinaryIO, size: int) -> bytes:
-    data = file.read(size)
-    if len(data) < size:
-        raise EOFError
-    return data
+    def _content(self, frame: Frame) -> bytes:
+        if frame.end - frame.start > LONGEST_PACKET:
+            raise ValueError("a chunk is too long for its kind")
+        self._file.seek(frame.start)
+        return exactly(self._file, frame.end - frame.start)
 
+    def _skip(self, frame: Frame, name: str, cause: str) -> None:
+        self._by_id[frame.stream] = None
+        message = f"Stream {name} of {self._path.name} was skipped, because {cause}."
+        self.warnings.append(Notice("stream-skipped", message))
 
-def _varint(file: BinaryIO) -> int:
-    width = _exactly(file, 1)[0]
-    if width not in (1, 4, 8):
-        raise ValueError(f"no number is {width} bytes wide")
-    return int.from_bytes(_exactly(file, width), "little")
-
-
-def _stamp(file: BinaryIO) -> float:
-    return float(struct.unpack("<d", _exactly(file, 8))[0]) if _exactly(file, 1)[0] else np.nan
+    def _report(self, n_unread: int) -> None:
+        name = self._path.name
+        if self._n_damaged or any(stream.holes for stream in self.streams):
+            amount = f"{self._n_damaged:,} bytes" if self._n_damaged else "Some chunks"
+            message = (
+                f"{amount} inside {name} are damaged, and were skipped. The signal that they "
+                "held is a gap, and any markers or notes among them are lost. If you have "
+                "another copy of the file, use that."
+            )
+            self.warnings.append(Notice("damaged", message))
+        if n_unread:
+            message = f"The last {n_unread} bytes of {name} are not whole chunks, and were skipped."
+            self.warnings.append(Notice("truncated", message))

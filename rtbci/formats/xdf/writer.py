@@ -1,8 +1,11 @@
 """Appending to an XDF 1.0 file, so that it is valid after every whole chunk."""
 
+import math
 import os
 import struct
-from enum import IntEnum
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -12,39 +15,54 @@ import numpy as np
 from rtbci.core.markers import Marker
 from rtbci.core.stream import Chunk, StreamInfo
 from rtbci.core.text import printable
+from rtbci.dsp.timeline import STEP_BACK_SECONDS
+from rtbci.formats.xdf.chunks import (
+    BOUNDARY,
+    CHANNEL_FORMATS,
+    MAGIC,
+    Seal,
+    Tag,
+    sample_layout,
+    varint,
+)
+from rtbci.formats.xdf.cue_clock import CueClock
 
-MAGIC = b"XDF:"
-CHANNEL_FORMATS = {
-    "float64": "double64",
-    **{name: name for name in ("float32", "int8", "int16", "int32", "int64")},
-}
-_BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+__all__ = ["CHANNEL_FORMATS", "EEG", "MARKERS", "XdfWriter"]
+
+EEG, MARKERS = "EEG", "Markers"  # The first stream of each type: the signal, and its cues.
+_CHUNK_SECONDS = 0.5  # Damage costs whole chunks.
+_OFFSET_SECONDS = 1.0  # Readers fit a line through the offsets, so they come evenly.
+_RESET_SECONDS = 1.0
+_BOUNDARY_SECONDS = 5.0
+_MOST_SYNCS_HELD = 3
 
 
-class Tag(IntEnum):
-    FILE_HEADER = 1
-    STREAM_HEADER = 2
-    SAMPLES = 3
-    CLOCK_OFFSET = 4
-    BOUNDARY = 5
-    FOOTER = 6
+@dataclass
+class _Stream:
+    """`dated` is the stamp of its last clock offset, and `offset` suits its newest samples."""
 
-
-def sample_layout(sample_type: str, n_channels: int) -> np.dtype[Any]:
-    """One stored sample: the byte 8, its stamp, then its values."""
-    values = np.dtype(sample_type).newbyteorder("<")
-    return np.dtype([("stamp_size", "u1"), ("stamp", "<f8"), ("values", values, (n_channels,))])
+    layout: np.dtype[Any] | None = None
+    sfreq: float = 0.0
+    count: int = 0
+    first: float = 0.0
+    last: float = 0.0
+    dated: float = -math.inf
+    offset: float = 0.0
 
 
 class XdfWriter:
-    """Makes a new file, and refuses one that exists."""
+    """Makes a new file, and refuses one that exists.
+
+    A cue's stamp depends on the samples around it, so it waits a moment for them to be written.
+    """
 
     def __init__(self, path: Path) -> None:
-        self._file = path.open("xb")
-        self._layouts: dict[int, np.dtype[Any]] = {}
-        self._offsets: dict[int, float] = {}
-        self._extents: dict[int, tuple[float, float, int]] = {}
-        self._file.write(MAGIC)
+        self._file = path.open("xb", buffering=0)
+        self._unsynced, self._has_failed = bytearray(MAGIC), False
+        self._streams: dict[int, _Stream] = {}
+        self._eeg = self._cues = self._n_syncs = self._since_boundary = 0
+        self._cue_clock: CueClock | None = None
+        self._held: deque[tuple[Marker, int]] = deque()  # Each with the last sync it may miss.
         self._write(Tag.FILE_HEADER, tostring(_element("info", version="1.0")))
 
     def add_signal(self, info: StreamInfo, stream_type: str) -> int:
@@ -57,72 +75,126 @@ class XdfWriter:
             _element("channel", label=name, type=kind.upper(), unit=unit)
             for name, kind, unit in zip(info.ch_names, info.ch_kinds, info.units, strict=True)
         )
-        stream = self._add(header)
-        self._layouts[stream] = sample_layout(info.sample_type, len(info.ch_names))
+        layout = sample_layout(info.sample_type, len(info.ch_names))
+        stream = self._add(header, _Stream(layout, info.sfreq))
+        if stream_type == EEG and not self._eeg and info.sfreq > 0:
+            self._eeg, self._cue_clock = stream, CueClock(info.sfreq)
         return stream
 
     def add_text(self, name: str, stream_type: str) -> int:
-        """Declare a stream of text stamped on the session's clock, and return its id."""
-        return self._add(_header(name, stream_type, 1, 0, "string"))
+        """Declare a stream of text with times on the session's clock, and return its id."""
+        stream = self._add(_header(name, stream_type, 1, 0, "string"), _Stream())
+        if stream_type == MARKERS and self._eeg and not self._cues:
+            self._cues = stream
+        return stream
 
     def write_signal(self, stream: int, chunk: Chunk) -> None:
-        samples = np.empty(len(chunk), self._layouts[stream])
-        samples["stamp_size"], samples["stamp"], samples["values"] = 8, chunk.stamps, chunk.data.T
-        self._write_offset(stream, chunk.stamps[0], chunk.clock_offset)
-        self._write_samples(
-            stream, chunk.stamps[0], chunk.stamps[-1], len(chunk), samples.tobytes()
-        )
+        most = math.ceil(_CHUNK_SECONDS * self._streams[stream].sfreq) or len(chunk)
+        for start in range(0, len(chunk), most):
+            self._write_piece(stream, chunk[start : start + most])
 
     def write_text(self, stream: int, marker: Marker) -> None:
-        text = marker.text.encode("utf-8", "replace")
-        self._write_offset(stream, marker.time, 0.0)
-        sample = struct.pack("<Bd", 8, marker.time) + _varint(len(text)) + text
-        self._write_samples(stream, marker.time, marker.time, 1, sample)
+        if stream == self._cues:
+            self._held.append((marker, self._n_syncs + _MOST_SYNCS_HELD))
+            self._release_cues()
+            return
+        if not self._streams[stream].count:
+            self._write_offset(stream, marker.time, 0.0)
+        self._write_marker(stream, marker, marker.time)
 
     def write_boundary(self) -> None:
         """A landmark from which a reader can go on after damage."""
-        self._write(Tag.BOUNDARY, _BOUNDARY)
+        self._since_boundary = 0
+        self._write(Tag.BOUNDARY, BOUNDARY)
 
     def sync(self) -> None:
-        """Put all that was written on the disk."""
-        self._file.flush()
+        """Put all that was written on the disk. If it does not fit, the file stays as it was."""
+        self._n_syncs += 1
+        self._release_cues()
+        size = self._file.tell()
+        try:
+            while self._unsynced:
+                del self._unsynced[: self._file.write(self._unsynced)]
+        except OSError:
+            self._has_failed = True
+            with suppress(OSError):
+                self._file.truncate(size)
+            raise
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
-        try:
-            for stream, (first, last, count) in self._extents.items():
-                self._write_offset(stream, first, self._offsets.get(stream, 0.0))
-                footer = _element(
-                    "info", first_timestamp=first, last_timestamp=last, sample_count=count
-                )
+        with self._file:
+            if self._has_failed:
+                return
+            self._n_syncs += _MOST_SYNCS_HELD
+            self._release_cues()
+            for stream, state in self._streams.items():
+                if stream != self._cues and state.count:
+                    self._write_offset(stream, state.last, state.offset)
+            for stream, state in self._streams.items():
+                extent = {"first_timestamp": state.first, "last_timestamp": state.last}
+                footer = _element("info", **extent, sample_count=state.count)
                 self._write(Tag.FOOTER, struct.pack("<I", stream) + tostring(footer))
             self.sync()
-        finally:
-            self._file.close()
 
-    def _add(self, header: Element) -> int:
-        stream = len(self._extents) + 1
-        self._extents[stream] = (0.0, 0.0, 0)
+    def _add(self, header: Element, state: _Stream) -> int:
+        stream = len(self._streams) + 1
+        self._streams[stream] = state
         self._write(Tag.STREAM_HEADER, struct.pack("<I", stream) + tostring(header))
         return stream
 
-    def _write_offset(self, stream: int, time: float, offset: float) -> None:
-        if self._offsets.get(stream) != offset:
-            self._offsets[stream] = offset
-            self._write(Tag.CLOCK_OFFSET, struct.pack("<Idd", stream, time, offset))
+    def _write_piece(self, stream: int, chunk: Chunk) -> None:
+        state, clock = self._streams[stream], self._cue_clock if stream == self._eeg else None
+        first, last = chunk.stamps[[0, -1]].tolist()
+        offset = clock.add(chunk) if clock else chunk.clock_offset
+        was_reset = first < state.last - STEP_BACK_SECONDS
+        if state.count and (was_reset or abs(offset - state.offset) > _RESET_SECONDS):
+            self._write_offset(stream, state.last, state.offset)
+            state.dated = -math.inf
+        if first >= state.dated + _OFFSET_SECONDS:
+            self._write_offset(stream, first, offset)
+        state.offset = offset
+        samples = np.empty(len(chunk), state.layout)
+        samples["stamp_size"], samples["stamp"], samples["values"] = 8, chunk.stamps, chunk.data.T
+        self._write_samples(
+            stream, (first, last), len(chunk), samples.tobytes(), chunk.clock_offset
+        )
+        if clock:
+            self._release_cues()
+            self._since_boundary += len(chunk)
+            if self._since_boundary >= _BOUNDARY_SECONDS * state.sfreq:
+                self.write_boundary()
 
-    def _write_samples(self, stream: int, first: float, last: float, n: int, data: bytes) -> None:
-        start, _, count = self._extents[stream]
-        self._extents[stream] = (start if count else float(first), float(last), count + n)
-        self._write(Tag.SAMPLES, struct.pack("<I", stream) + _varint(n) + data)
+    def _release_cues(self) -> None:
+        while self._held and (clock := self._cue_clock):
+            marker, due = self._held[0]
+            if not clock.has_reached(marker.time) and self._n_syncs < due:
+                return
+            self._write_marker(self._cues, self._held.popleft()[0], clock.stamp(marker))
+
+    def _write_marker(self, stream: int, marker: Marker, stamp: float) -> None:
+        text = marker.text.encode("utf-8", "replace")
+        sample = struct.pack("<Bd", 8, stamp) + varint(len(text)) + text
+        self._write_samples(stream, (stamp, stamp), 1, sample, marker.time)
+
+    def _write_offset(self, stream: int, stamp: float, offset: float) -> None:
+        if stamp > self._streams[stream].dated:  # Readers take any other for a clock's reset.
+            self._streams[stream].dated = stamp
+            for each in (stream, self._cues) if stream == self._eeg and self._cues else (stream,):
+                self._write(Tag.CLOCK_OFFSET, struct.pack("<Idd", each, stamp, offset))
+
+    def _write_samples(
+        self, stream: int, extent: tuple[float, float], n: int, data: bytes, clock: float
+    ) -> None:
+        state, content = self._streams[stream], struct.pack("<I", stream) + varint(n) + data
+        self._write(Tag.SEAL, Seal(stream, state.count, clock).over(content))
+        self._write(Tag.SAMPLES, content)
+        state.first, state.last = state.first if state.count else extent[0], extent[1]
+        state.count += n
 
     def _write(self, tag: Tag, content: bytes) -> None:
-        self._file.write(_varint(2 + len(content)) + struct.pack("<H", tag) + content)
-
-
-def _varint(number: int) -> bytes:
-    width = 1 if number < 1 << 8 else 4 if number < 1 << 32 else 8
-    return bytes([width]) + number.to_bytes(width, "little")
+        self._unsynced += varint(2 + len(content)) + struct.pack("<H", tag)
+        self._unsynced += content
 
 
 def _element(tag: str, /, **children: object) -> Element:
