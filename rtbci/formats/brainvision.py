@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from rtbci.formats.events import with_triggers
-from rtbci.formats.mne_raw import annotations_of, open_raw, signal_of
+from rtbci.formats.mne_raw import annotations_of, open_raw, signal_of, stated_units
 from rtbci.formats.recording import Recording
 
 
 def read(path: Path) -> Recording:
     raw = open_raw("brainvision", path)
-    return with_triggers(signal_of(raw, path), annotations_of(raw))
+    return with_triggers(signal_of(raw, path, units=stated_units(raw)), annotations_of(raw))

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from rtbci.formats.events import with_triggers
-from rtbci.formats.mne_raw import annotations_of, open_raw, signal_of
+from rtbci.formats.mne_raw import annotations_of, open_raw, signal_of, stated_units
 from rtbci.formats.recording import Recording
 
 _HEADERS = (".dap", ".cdt.dpa", ".cdt.dpo")
@@ -19,4 +19,4 @@ def recognises(path: Path) -> bool:
 def read(path: Path) -> Recording:
     raw = open_raw("curry", path)
     marks = [mark for mark in annotations_of(raw) if mark.text != _RELEASE]
-    return with_triggers(signal_of(raw, path), marks)
+    return with_triggers(signal_of(raw, path, units=stated_units(raw)), marks)

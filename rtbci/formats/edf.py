@@ -51,7 +51,8 @@ def read(path: Path) -> Recording:
     warnings = _check_size(path, header)
     kept, others = _signals_at_the_rate_of_the_eeg(path, header)
     raw = _open(path, header, [header.labels[at] for at in others])
-    recording = signal_of(raw, path, scales_of(raw, [header.units[at] for at in kept]))
+    units = [header.units[at] for at in kept]
+    recording = signal_of(raw, path, scales_of(raw, units), units)
     recording.warnings += warnings
     if others:
         names = listing(header.labels[at] for at in others)

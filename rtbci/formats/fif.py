@@ -18,7 +18,7 @@ ENDINGS = (".fif", ".fif.gz")
 def read(path: Path) -> Recording:
     raw = open_raw("fif", path)
     marks = [Event(m.sample, _unescaped(m.text), m.length) for m in annotations_of(raw)]
-    return with_triggers(signal_of(raw, path), marks)
+    return with_triggers(signal_of(raw, path, units=["volts"] * len(raw.ch_names)), marks)
 
 
 def _unescaped(text: str) -> str:

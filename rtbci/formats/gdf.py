@@ -16,7 +16,7 @@ _UNIT_CODES = {4256: "V", 4274: "mV", 4276: "nV"}
 def read(path: Path) -> Recording:
     units = _units(path)
     raw = open_raw("gdf", path)
-    return with_triggers(signal_of(raw, path, scales_of(raw, units)), annotations_of(raw))
+    return with_triggers(signal_of(raw, path, scales_of(raw, units), units), annotations_of(raw))
 
 
 def _units(path: Path) -> list[str]:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,8 +31,13 @@ def open_raw(reader: str, path: Path, **options: Any) -> Any:
     return raw
 
 
-def signal_of(raw: Any, path: Path, scales: Sequence[float] | None = None) -> Recording:
-    """The signal without events. `scales` take MNE's values to ours, where volts do not."""
+def signal_of(
+    raw: Any, path: Path, scales: Sequence[float] | None = None, units: Sequence[str] = ()
+) -> Recording:
+    """The signal without events. `scales` take MNE's values to ours, where volts do not.
+
+    `units` are those of the file's own numbers, if it does not hold microvolts.
+    """
     info = StreamInfo.describe(
         path.name,
         raw.info["sfreq"],
@@ -39,10 +45,18 @@ def signal_of(raw: Any, path: Path, scales: Sequence[float] | None = None) -> Re
         types=emotiv_types(raw.ch_names, raw.get_channel_types()),
         simulated=raw.info["description"] == SIMULATED,
     )
+    stored = zip(info.ch_kinds, units or info.units, strict=True)
+    info = replace(info, units=tuple("" if k in ("stim", "misc") else unit for k, unit in stored))
     n_samples, load, date = int(raw.n_times), _loader(raw, path, scales), raw.info["meas_date"]
     if n_samples > 0:
         load(n_samples - 1, n_samples)
     return Recording(info, n_samples, load, [], began=date.timestamp() if date else None)
+
+
+def stated_units(raw: Any) -> list[str]:
+    """What the header calls each channel's unit. MNE takes one that it does not know for volts."""
+    stated = (raw._orig_units.get(name, "") for name in raw.ch_names)
+    return [unit if microvolts_in(unit) else "volts" for unit in stated]
 
 
 def annotations_of(raw: Any) -> list[Event]:

@@ -22,10 +22,12 @@ from rtbci.formats import (
     session,
 )
 from rtbci.formats.facts import facts_about, name_channels
+from rtbci.formats.file_units import with_checked_unit
 from rtbci.formats.recording import Recording
 from rtbci.formats.tables import dialects
 from rtbci.formats.xdf import foreign
 
+# Its samples are in microvolts, and its `info` still has the units of the file's own numbers.
 Reader = Callable[[Path], Recording]
 
 
@@ -79,6 +81,12 @@ def read_one(path: Path, kind: str) -> Recording:
     limits.require_at_most(len(recording.trials), limits.MOST_TRIALS, "trials", path)
     if not recording.ch_names:
         raise DataError(f'"{path}" has no EEG channel. Give a recording that has.')
+    is_session = session.recognises(path)
+    with failing_clearly(path, f" as {kind}"):
+        place = path.parent if is_session and path.is_file() else path
+        recording = with_checked_unit(recording, place)
+    if not is_session:  # To resume, a source must be as it was.
+        recording.info = recording.info.in_microvolts()
 
     def load(start: int, stop: int) -> Array:
         with failing_clearly(path, f" as {kind}"):

@@ -79,14 +79,14 @@ def to_recording(table: Table, columns: Columns, facts: Facts, name: str) -> Rec
     names, types = ([each[at] for at in rows] for each in (columns.names, columns.types))
     info = StreamInfo.describe(name, sfreq, names, types=types)
     eeg = [rows[row] for row in info.eeg_rows]
-    unit, guess = str(facts.unit or ""), list[Notice]()
+    unit, guess = facts.unit or "", list[Notice]()
     if not unit and (bare := [at for at in eeg if not columns.units[at]]):
         unit, guess = _unit(table, bare)
     measured = [kind not in ("stim", "misc") for kind in info.ch_kinds]
     units = [(columns.units[at] or unit) * is_v for at, is_v in zip(rows, measured, strict=True)]
     info = replace(info, units=tuple(units))
     recording = Recording(
-        info.in_microvolts(),
+        info,
         len(table),
         lambda start, stop: info.to_microvolts(table.load(start, stop)[rows]),
         [],
