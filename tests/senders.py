@@ -1,5 +1,6 @@
 """Stand-ins for hardware: real LSL outlets, and TCP servers on loopback."""
 
+import json
 import socket
 import struct
 import threading
@@ -37,6 +38,8 @@ def outlet(name, labels=EPOC_VENDOR_ORDER, sfreq=256, kind="EEG", values="float3
         info.set_channel_labels(list(labels))
         info.set_channel_types([kind] * count)
         info.set_channel_units(more.get("units", ["microvolts"] * count))
+    if "serial" in more:
+        info.desc().append_child("acquisition").append_child_value("serial_number", more["serial"])
     if "resolution" in more:
         info.desc().append_child("settings").append_child_value("Resolusion", more["resolution"])
     OUTLETS.append(pylsl.StreamOutlet(info, max_buffered=3600))
@@ -90,6 +93,11 @@ def stored(folder, kind="EEG"):
     streams, _ = pyxdf.load_xdf(f"{folder}/session.xdf", **options)
     (stream,) = (each for each in streams if each["info"]["type"] == [kind])
     return stream
+
+
+def notes_of(folder, kind):
+    notes = (json.loads(text) for (text,) in stored(folder, "Notes")["time_series"])
+    return [note for note in notes if note["kind"] == kind]
 
 
 class Server:

@@ -18,17 +18,19 @@ def command(
     from rtbci.sources.registry import KINDS
 
     set_reach(lsl_peer or (), lsl_network)
-    streams = [summarise(stream) for stream in Discovery().everything()]
+    found = Discovery().everything()
+    streams = [summarise(stream, found) for stream in found]
     lines = []
     for stream in streams:
         rate = f"{stream['sfreq']:g} Hz" if stream["sfreq"] else "irregular"
         device = f"{stream['device']}, " if stream["device"] else ""
         flag, value = (
-            ("--source", stream["source"]) if stream["source"] else ("--also", stream["name"])
+            ("--source", stream["source"]) if stream["source"] else ("--also", stream["address"])
         )
+        more = " and give its rate with --sfreq" if stream["source"] and not stream["sfreq"] else ""
         lines.append(
             f"{stream['name']}: {device}type {stream['type']}, {stream['n_channels']} channel(s), "
-            f'{rate}, on {stream["host"]}. Use {flag} "{value}"'
+            f'{rate}, on {stream["host"]}. Use {flag} "{value}"{more}'
         )
     others = "; ".join(form for kind, (_, form) in KINDS.items() if kind != "lsl")
     lines = lines or [f"No LSL stream was found. {WIDER_SEARCH}"]

@@ -19,6 +19,8 @@ _SITE = re.compile(
 )
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _TYPES_OF_EEG = {"", "eeg", "signal", "unknown"}
+_TYPES_OF_PORTS = {"aux", "misc", "other", "digital"}  # BrainAmp's `triggerStream` is AUX.
+_PORT = r"trig|(?:trg|ttl|mrk|evt|lpt|din|dio)(?![a-z])|dig(?:ital)?[ _-]?in|parallel"
 # Each pattern is tried at the start of every word of the lower-case name.
 _KINDS = {
     kind: re.compile(rf"(?<![a-z])(?:{pattern})")
@@ -26,7 +28,7 @@ _KINDS = {
         "eog": r"[hvlr]?eog|[hv]eo[lrud]?(?![a-z])",
         "emg": r"emg",
         "ecg": r"e[ck]g",
-        "stim": r"(?:hardware)?marker|trig|status|stim|sti(?![a-z])|event",
+        "stim": rf"(?:hardware)?marker|marks?(?![a-z])|status|stim|sti(?![a-z])|event|{_PORT}",
         "misc": r"counter|(?:original)?time|interpolat|batter|(?:raw_?)?cq|eq(?![a-z])|quality"
         r"|gyro|acc|mag[xyz]?(?![a-z])|mot(?:ion)?(?![a-z])|q[0-3]$|aux|sample ?(?:index|number)"
         r"|package|packet|(?<!-)ref(?:erence)?(?![a-z])|cms|drl|gsr|resp|temp(?:erature)?(?![a-z])"
@@ -61,6 +63,8 @@ def standard_names(names: Sequence[str]) -> tuple[str, ...]:
 def channel_kind(name: str, stated_type: str = "") -> str:
     """One of `eeg`, `eog`, `emg`, `ecg`, `stim` and `misc`, as MNE calls them."""
     stated = stated_type.strip().lower()
+    if stated in _TYPES_OF_PORTS and re.match(_PORT, name.strip().lower()):
+        return "stim"
     text = standard_name(name).lower() if stated in _TYPES_OF_EEG else stated
     for kind, pattern in _KINDS.items():
         if pattern.search(text):

@@ -13,7 +13,7 @@ from rtbci.core.limits import MOST_EVENTS, require_at_most
 from rtbci.core.markers import END, PHASES, STOP, Event, Trial, marker_text, trials_from_events
 from rtbci.core.stream import Array
 from rtbci.dsp.timeline import Gap
-from rtbci.dsp.triggers import CODE_BITS, TriggerEdges
+from rtbci.dsp.triggers import TriggerEdges
 from rtbci.formats.recording import BOUNDARIES, FLAGGED, Recording
 from rtbci.formats.stamps import merged
 
@@ -62,7 +62,7 @@ def with_triggers(recording: Recording, marks: Sequence[Event]) -> Recording:
     channels = np.concatenate([block[rows] for _, block in recording.blocks()], axis=1)
     found = list(marks)
     for row, values in zip(rows, channels, strict=True):
-        if (codes := trigger_events(values)) is None:
+        if (codes := trigger_events(values, info.sfreq)) is None:
             message = f'Channel "{info.ch_names[row]}" changes too often to hold events.'
             recording.warnings.append(Notice("triggers-ignored", message))
         found += [event for event in codes or () if event.sample not in taken]
@@ -70,17 +70,32 @@ def with_triggers(recording: Recording, marks: Sequence[Event]) -> Recording:
     return with_events(recording, found)
 
 
-def trigger_events(values: Array) -> list[Event] | None:
+def trigger_events(values: Array, sfreq: float = 1.0) -> list[Event] | None:
     """The codes that a live session would find, and any at the start. None if analogue."""
-    codes = np.round(np.nan_to_num(values, posinf=0, neginf=0).clip(-1e15, 1e15)).astype(np.int64)
-    most = min(MOST_EVENTS, max(20, len(codes) // 4))
+    codes = _whole(values)
     if not np.ptp(codes):
         return []
-    if np.count_nonzero(np.diff(codes)) > 2 * most:
+    if is_analogue(values):
         return None
-    rest = np.bitwise_and.reduce(codes) & ~CODE_BITS
-    found = TriggerEdges().process(np.r_[rest if rest in codes else 0, codes])
-    return [Event(at - 1, marker_text(code)) for at, code in found] if len(found) <= most else None
+    edges = TriggerEdges(sfreq)
+    found = edges.process(codes) + edges.flush()
+    found = [(0, edges.first_code), *found] if edges.first_code else found
+    is_few = len(found) <= _most_codes(len(codes))
+    return [Event(at, marker_text(code)) for at, code in found] if is_few else None
+
+
+def is_analogue(values: Array) -> bool:
+    """Whether a channel changes too often to hold events."""
+    return int(np.count_nonzero(np.diff(_whole(values)))) > 2 * _most_codes(len(values))
+
+
+def _whole(values: Array) -> Array:
+    finite: Array = np.nan_to_num(values.astype(float), posinf=0, neginf=0)
+    return finite.clip(-1e15, 1e15).round()
+
+
+def _most_codes(n_samples: int) -> int:
+    return min(MOST_EVENTS, max(20, n_samples // 4))
 
 
 def _is_cue(mark: Event) -> bool:

@@ -1,49 +1,68 @@
 """`--also`: further LSL streams that are recorded beside the EEG."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from rtbci.core.errors import Notice
 from rtbci.core.markers import Marker, marker_text
-from rtbci.core.stream import Chunk
+from rtbci.core.stream import Chunk, StreamInfo
 from rtbci.formats.xdf.header import describe_stream
 from rtbci.session.events import Feed
 from rtbci.session.recorder import Recorder
 from rtbci.sources.base import Source
 from rtbci.sources.live import require_same
 from rtbci.sources.lsl.discovery import Discovery
-from rtbci.sources.lsl.inlet import Link
 from rtbci.sources.lsl.library import lead_over_lsl
+from rtbci.sources.lsl.link import Link
+from rtbci.sources.lsl.selection import Selector
 
 _GOOD_CONTACT = 3  # Of Emotiv's 0 to 4.
 
 
 class ExtraStream:
-    """One further stream. If it fails, the session goes on without it."""
+    """One further stream. If it fails, the session goes on without it.
 
-    def __init__(self, name: str, discovery: Discovery) -> None:
-        self._link: Link | None = Link(discovery.required(name, "--also"), discovery, self._check)
-        self.name, self._header = self._link.name, self._link.header
-        is_text = self._header.findtext("channel_format") == "string"
-        self._info = None if is_text else describe_stream(self._header)
+    One that `may_be_late` is awaited while the session runs.
+    """
+
+    def __init__(self, name: str, discovery: Discovery, may_be_late: bool = False) -> None:
+        selector = Selector.parse(name)
+        if may_be_late:
+            found = discovery.named(selector, "--markers")
+        else:
+            found = discovery.required(selector, "--also")
+        self.opening_notices = [] if found else [discovery.awaited(selector)]
+        self._link: Link | None = Link(selector, found, discovery, self._check)
+        self.name, self._identity = self._link.name, self._link.identity
+        self._header: Element | None = None
+        self._info: StreamInfo | None = None
+        self._describe(self._link.header)
         self._newest: Chunk | None = None
         self._stream = self._count = 0
         self.lead_over_lsl = 0.0
 
-    def start(self, recorder: Recorder) -> None:
+    def start(self, recorder: Recorder, source: Source) -> None:
         assert self._link is not None
-        self._stream = recorder.add(self.name, self._header.findtext("type", ""), self._info)
+        if self._identity:
+            self._declare(recorder)
+            content = asdict(self._identity)
+            recorder.note(source.instant(), "sender", role="extra", event="joined", **content)
         self._link.open()
 
     def record(self, recorder: Recorder, source: Source, feed: Feed) -> None:
+        if not (link := self._link):
+            return
         try:
-            chunk = self._link and self._link.pull(0.0)
+            chunk = link.pull(0.0)
         except Exception as error:
             feed.post(Notice("extra-stream", f'"{self.name}" is no longer recorded. {error}'))
             self.close()
             return
+        self._take_changes(link, recorder, source, feed)
         if not chunk:
             return
         if abs((lead := lead_over_lsl(source.instant())) - self.lead_over_lsl) > 0.002:
@@ -54,7 +73,10 @@ class ExtraStream:
             recorder.write(self._stream, self._newest)
         else:
             for time, values in zip(self._newest.times.tolist(), chunk.data.T, strict=True):
-                recorder.write(self._stream, Marker(time, " ".join(map(marker_text, values))))
+                texts = list(map(marker_text, values))
+                recorder.write(self._stream, Marker(time, " ".join(texts)))
+                if len(texts) > 1 and any(texts):
+                    recorder.note(time, "marker-sample", stream=self.name, values=texts)
 
     def poor_contacts(self, ch_names: Sequence[str]) -> list[str]:
         """The sensors that a contact-quality stream rates below good."""
@@ -64,18 +86,43 @@ class ExtraStream:
         return [name for name in ch_names if rated.get(name, np.inf) < _GOOD_CONTACT]
 
     def summary(self) -> dict[str, Any]:
-        return {"name": self.name, "n_samples": self._count}
+        sender = asdict(self._identity) if self._identity else {}
+        return {**sender, "name": self.name, "n_samples": self._count}
 
     def close(self) -> None:
         if self._link:
             self._link.close()
         self._link = None
 
-    def _check(self, header: Any) -> None:
-        if self._info:
+    def _take_changes(self, link: Link, recorder: Recorder, source: Source, feed: Feed) -> None:
+        for change in link.take_changes():
+            if change.notice:
+                feed.post(change.notice)
+            if change.content:
+                recorder.note(source.instant(), "sender", role="extra", **change.content)
+        self._identity = link.identity
+        if self._identity and not self._stream:
+            self._declare(recorder)
+
+    def _declare(self, recorder: Recorder) -> None:
+        assert self._header is not None
+        self._stream = recorder.add(self.name, self._header.findtext("type", ""), self._info)
+
+    def _describe(self, header: Element | None) -> None:
+        self._header = header
+        if header is not None and header.findtext("channel_format") != "string":
+            self._info = describe_stream(header)
+
+    def _check(self, header: Element) -> None:
+        if self._header is None:
+            self._describe(header)
+        elif self._info:
             require_same(self._info, describe_stream(header))
 
 
-def find_extra_streams(names: Sequence[str]) -> list[ExtraStream]:
-    discovery = Discovery() if names else None
-    return [ExtraStream(name, discovery) for name in dict.fromkeys(names) if discovery]
+def find_extra_streams(names: Sequence[str], markers: str | None = None) -> list[ExtraStream]:
+    """`markers` names one more, whose program may be started after the recording."""
+    if not (every := list(dict.fromkeys(filter(None, [*names, markers])))):
+        return []
+    discovery = Discovery()
+    return [ExtraStream(name, discovery, name == markers) for name in every]

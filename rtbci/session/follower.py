@@ -27,7 +27,8 @@ class Follower(Director):
         self._n_trials = n_trials
         self._enough_at = math.inf  # When the last trial must be over, should no marker say so.
         kinds = source.info.ch_kinds if source.uses_triggers else ()
-        self._triggers = {row: TriggerEdges() for row, kind in enumerate(kinds) if kind == "stim"}
+        rows = [row for row, kind in enumerate(kinds) if kind == "stim"]
+        self._triggers = {row: TriggerEdges(source.info.sfreq) for row in rows}
         self._recent: deque[Marker] = deque(maxlen=32)
         self._stalled = False
 
@@ -61,11 +62,11 @@ class Follower(Director):
             self._feed.post(Waiting("stall" if stalled else None))
 
     def _codes_in(self, chunk: Chunk) -> list[Marker]:
-        markers = [
-            Marker(float(self._timeline.newest[at]), marker_text(code))
-            for row, edges in self._triggers.items()
-            for at, code in edges.process(chunk.data[row])
-        ]
+        markers = []
+        for row, edges in self._triggers.items():
+            codes = edges.process(chunk.data[row], self._timeline.newest)
+            codes += edges.flush() if self._samples.full else []
+            markers += [Marker(float(time), marker_text(code)) for time, code in codes]
         return sorted(markers, key=lambda marker: marker.time)
 
     def _follow(self, marker: Marker) -> None:

@@ -8,6 +8,7 @@ from rtbci.core.markers import Marker
 from rtbci.sources.base import Source
 from rtbci.sources.lsl.library import lead_over_lsl
 from rtbci.sources.lsl.outlets import text_outlet
+from rtbci.sources.lsl.relay import QueryRelay
 
 CUES_STREAM, DECISIONS_STREAM = "rtbci-cues", "rtbci-decisions"
 _LINGER_SECONDS = 0.3  # Closing an outlet drops what its listeners have not received.
@@ -20,6 +21,7 @@ class Publisher:
         self._source = source
         self._cues = text_outlet(CUES_STREAM, "Markers")
         self._decisions = text_outlet(DECISIONS_STREAM, "Decisions")
+        self._relay = QueryRelay([self._cues, self._decisions])
 
     def cue(self, marker: Marker) -> None:
         self._cues.push_sample([marker.text], marker.time - lead_over_lsl(self._source.instant()))
@@ -29,4 +31,5 @@ class Publisher:
 
     def close(self) -> None:
         Clock().sleep(_LINGER_SECONDS)
+        self._relay.close()
         del self._cues, self._decisions

@@ -7,6 +7,7 @@ from rtbci.session.extra_streams import find_extra_streams
 from rtbci.session.plan import Plan
 from rtbci.session.publisher import Publisher
 from rtbci.session.recorder import Recorder
+from rtbci.session.same_device import check_device
 from rtbci.sources.base import Source
 
 
@@ -15,21 +16,31 @@ class Rig:
 
     def __init__(self, plan: Plan, source: Source, feed: Feed) -> None:
         plan.check_source(source)
+        notices = check_device(plan, source)
         source.expect(plan.paradigm.labels)
         self.source, self._feed = source, feed
         self.publisher = Publisher(source) if plan.publish else None
-        beside_cues = [plan.markers] if plan.markers and not plan.paradigm.follow else []
-        self.extras = find_extra_streams([*source.companions, *plan.also, *beside_cues])
+        beside_cues = None if plan.paradigm.follow else plan.markers
+        self.extras = find_extra_streams([*source.companions, *plan.also], beside_cues)
+        for extra in self.extras:
+            notices += extra.opening_notices
+        for notice in notices:
+            feed.post(notice)
         self.audio = Audio(plan, source.instant, feed)
 
     def start(self, recorder: Recorder) -> None:
         self.audio.start(recorder)
         for extra in self.extras:
-            extra.start(recorder)
+            extra.start(recorder, self.source)
+        self.source.take_notes()  # Those from before the session are not part of it.
+        for role, sender in self.source.identities().items():
+            recorder.note(self.source.instant(), "sender", role=role, event="joined", **sender)
         self.source.start()
 
     def record(self, recorder: Recorder) -> None:
-        """Store what has come from everything but the source."""
+        """Store all that has come, other than the source's samples and markers."""
+        for note in self.source.take_notes():
+            recorder.note(note.time, note.kind, **note.content)
         for extra in self.extras:
             extra.record(recorder, self.source, self._feed)
         try:

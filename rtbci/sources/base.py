@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from rtbci.core.clock import Clock
 from rtbci.core.errors import Notice
@@ -37,6 +38,15 @@ class Batch:
     ended: bool = False
 
 
+@dataclass(frozen=True)
+class Note:
+    """Something to store with the session, at a time on its clock."""
+
+    time: float
+    kind: str
+    content: dict[str, Any]
+
+
 class Source(ABC):
     info: StreamInfo
     can_wait = False
@@ -67,6 +77,14 @@ class Source(ABC):
 
     def start(self) -> None:  # noqa: B027
         """Begin to deliver, if it does not yet. All that is slow or can fail happens before."""
+
+    def identities(self) -> dict[str, dict[str, str]]:
+        """Who sends each of its streams now, by role. Only LSL senders say that."""
+        return {}
+
+    def take_notes(self) -> list[Note]:
+        """What it has to store beside samples and markers, since the last call."""
+        return []
 
     def expect(self, labels: Sequence[str]) -> None:  # noqa: B027
         """Hear which prompts a session will show."""

@@ -40,3 +40,15 @@ def test_a_channel_is_eeg_by_default(name):
 )
 def test_a_name_overrules_the_type_eeg(name):
     assert channel_kind(name, "EEG") != "eeg"
+
+
+@pytest.mark.parametrize(
+    ("name", "stated"),
+    [("TRG", "EEG"), ("TTL1", ""), ("DIN 2", ""), ("Mrk", ""), ("triggerStream", "AUX")],
+)
+def test_other_names_of_a_trigger(name, stated):
+    assert channel_kind(name, stated) == "stim"
+
+
+def test_an_auxiliary_channel_is_no_trigger():
+    assert channel_kind("AUX_1", "AUX") == "misc"

@@ -1,23 +1,23 @@
-"""The events in a marker stream, which mean the same in XDF and over LSL."""
+"""The events in an XDF file's marker streams."""
 
 import re
-from xml.etree.ElementTree import Element
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rtbci.core.markers import Marker, marker_text
-from rtbci.formats.events import trigger_events
+from rtbci.core.errors import Notice
+from rtbci.core.markers import Marker
+from rtbci.core.stream import Array
+from rtbci.formats.events import is_analogue
 from rtbci.formats.xdf.clock import recorder_times
+from rtbci.formats.xdf.marker_channels import likely_rows
+from rtbci.formats.xdf.marker_decoder import MarkerDecoder
 from rtbci.formats.xdf.reader import XdfStream
 
 _MARKER_TYPE = re.compile(r"marker|event|stim|trigger", re.IGNORECASE)
 _NOT_CUES = ("decisions", "notes")
-
-
-def marker_row(header: Element) -> int:
-    """The channel that holds a marker's value. Emotiv's markers have three."""
-    labels = [(label.text or "").lower() for label in header.iterfind(".//channel/label")]
-    return labels.index("markervalue") if "markervalue" in labels else 0
+_FEWEST_ANALOGUE_HZ = 20  # Codes may well change at every sample of a slower stream.
 
 
 def holds_markers(stream: XdfStream) -> bool:
@@ -25,11 +25,27 @@ def holds_markers(stream: XdfStream) -> bool:
     return bool(len(stream)) and (is_cue_text or _MARKER_TYPE.search(stream.type) is not None)
 
 
-def markers_in(stream: XdfStream) -> list[Marker]:
-    times = recorder_times(stream).tolist()
+def markers_in(stream: XdfStream, warnings: list[Notice] | None = None) -> list[Marker]:
+    """As a live session finds them. What had to be guessed is added to `warnings`."""
+    times, warnings = recorder_times(stream), [] if warnings is None else warnings
     if stream.is_text:
-        return [Marker(*marker) for marker in zip(times, stream.texts, strict=True) if marker[1]]
-    values = stream.load(0, len(stream))[marker_row(stream.header)].astype(np.float64)
-    if stream.sfreq:
-        return [Marker(times[event.sample], event.text) for event in trigger_events(values) or ()]
-    return list(map(Marker, times, map(marker_text, values.tolist())))
+        data = np.array(stream.text_rows, dtype=object).T
+    else:
+        data = stream.load(0, len(stream))
+        is_dense = stream.sfreq > 0 and len(times) > _FEWEST_ANALOGUE_HZ * np.ptp(times)
+        if is_dense and all(is_analogue(data[row]) for row in likely_rows(stream.header)):
+            message = f'The stream "{stream.name}" changes too often to hold events.'
+            warnings.append(Notice("triggers-ignored", message))
+            return []
+    markers = _decode(decoder := MarkerDecoder(stream.header), times, data)
+    if decoder.falls.is_port and markers and markers[0].text == "0":  # The port's first state.
+        markers = _decode(decoder := MarkerDecoder(stream.header, zero_is_class=False), times, data)
+    warnings += decoder.notices
+    return markers
+
+
+def _decode(decoder: MarkerDecoder, times: Array, data: NDArray[Any]) -> list[Marker]:
+    samples = decoder.process(times, data) + decoder.flush()
+    markers = [Marker(sample.time, sample.text) for sample in samples if sample.text is not None]
+    first = decoder.first_event()
+    return [Marker(float(times[0]), first), *markers] if first else markers

@@ -4,9 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from rtbci.core.clock import Clock
-from rtbci.core.errors import StreamError, listing
+from rtbci.core.errors import Notice, StreamError, listing
 from rtbci.sources.lsl.devices import carries_eeg
+from rtbci.sources.lsl.identity import Identity
 from rtbci.sources.lsl.library import WIDER_SEARCH, load_pylsl
+from rtbci.sources.lsl.selection import Selector, address_of
 
 _ROUND_SECONDS = 1.0  # Every stream within reach answers in this time.
 _FORGET_SECONDS = 2.5
@@ -24,7 +26,8 @@ class Discovery:
 
     def streams(self) -> list[Any]:
         """Those seen so far."""
-        return list(self._resolver.results()) if self._resolver else []
+        resolver = self._resolver
+        return list(resolver.results()) if resolver else []
 
     def close(self) -> None:
         """Give up the ports that the search holds."""
@@ -44,57 +47,70 @@ class Discovery:
             if self._clock.now() > deadline:
                 return []
             self._clock.sleep(0.05)
-        if twins:
-            self._clock.sleep(_ROUND_SECONDS)
+        first_round = self._began + _ROUND_SECONDS - self._clock.now()
+        self._clock.sleep(_ROUND_SECONDS if twins else max(0.0, first_round))
         return list(filter(wanted, self.streams())) or found
 
-    def eeg(self, name: str) -> Any:
+    def eeg(self, selector: Selector) -> Any:
         """The stream with this name or, without a name, the only one that carries EEG."""
-        if name:
-            found = _best(self.search(_called(name), _NAMED_SECONDS), name)
+        if selector.name:
+            found = selector.among(self.search(selector.fits, _NAMED_SECONDS))
         else:
-            found = self.search(carries_eeg, _ANY_SECONDS)
-        what = f'named "{name}"' if name else "of type EEG"
+            found = self.search(lambda s: selector.fits(s) and carries_eeg(s), _ANY_SECONDS)
+            found = [stream for stream in found if stream.nominal_srate() > 0] or found
+        what = f'named "{selector}"' if str(selector) else "of type EEG"
         if not found:
             raise StreamError(
                 f"No LSL stream {what} was found. Streams found: {self.seen()}. Start the sender, "
                 f"or choose one with --source lsl:NAME. {WIDER_SEARCH}"
             )
         if len(found) > 1:
-            remedy = "Stop or rename all but one." if name else "Choose one with --source lsl:NAME."
             raise StreamError(
-                f"There are {len(found)} LSL streams {what}: {_list(found)}. {remedy}"
+                f"There are {len(found)} LSL streams {what}: {_list(found)}. Choose one with "
+                f"--source lsl:NAME, that is {self._choices(found, '--source', 'lsl:')}."
             )
         return found[0]
 
-    def named(self, name: str, seconds: float = _ANY_SECONDS) -> Any | None:
-        found = _best(self.search(_called(name), seconds, twins=False), name)
+    def named(self, selector: Selector, flag: str, seconds: float = _ANY_SECONDS) -> Any | None:
+        found = selector.among(self.search(selector.fits, seconds, twins=False))
         if len(found) > 1:
-            raise StreamError(f'{len(found)} LSL streams are named "{name}". Stop all but one.')
+            raise StreamError(
+                f'{len(found)} LSL streams are named "{selector}": {_list(found)}. Stop all but '
+                f"one, or give {self._choices(found, flag)}."
+            )
         return found[0] if found else None
 
-    def required(self, name: str, flag: str) -> Any:
-        if found := self.named(name):
+    def required(self, selector: Selector, flag: str) -> Any:
+        if found := self.named(selector, flag):
             return found
         raise StreamError(
-            f'No LSL stream named "{name}" was found. Start its sender, or give {flag} one of: '
+            f'No LSL stream named "{selector}" was found. Start its sender, or give {flag} one of: '
             f"{self.seen()}. {WIDER_SEARCH}"
         )
+
+    def awaited(self, selector: Selector) -> Notice:
+        """What to say of a marker stream that is not there yet."""
+        message = (
+            f'No marker stream "{selector}" was there at the start, so rtbci listens for it while '
+            f"it records. If the name is wrong, give --markers one of: {self.seen()}."
+        )
+        return Notice("no-markers", message)
 
     def seen(self) -> str:
         return _list(self.streams())
 
-
-def _called(name: str) -> Callable[[Any], bool]:
-    return lambda stream: bool(stream.name().casefold() == name.casefold())
-
-
-def _best(streams: list[Any], name: str) -> list[Any]:
-    """Letter case counts only where it tells streams apart."""
-    return [stream for stream in streams if stream.name() == name] or streams
+    def _choices(self, found: list[Any], flag: str, prefix: str = "") -> str:
+        streams = [*{stream.uid(): stream for stream in (*self.streams(), *found)}.values()]
+        return " or ".join(sorted(f'{flag} "{prefix}{address_of(s, streams)}"' for s in found))
 
 
 def _list(streams: list[Any]) -> str:
+    """Twins are told apart by their senders."""
+    names = [stream.name() for stream in streams]
     return listing(
-        sorted(f'"{s.name()}" ({s.type()}, {s.channel_count()} channels)' for s in streams)
+        sorted(
+            f'"{s.name()}" ({s.type()}, {s.channel_count()} channels'
+            + (f", {Identity.of(s)})" if names.count(s.name()) > 1 else ")")
+            for s in streams
+        )
     )

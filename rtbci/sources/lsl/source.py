@@ -2,22 +2,25 @@
 
 import math
 from collections import deque
-from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
 
 from rtbci.core.errors import Notice, StreamError
-from rtbci.core.markers import Marker, marker_text
 from rtbci.core.stream import Chunk
 from rtbci.formats.xdf.header import describe_stream
-from rtbci.formats.xdf.markers import marker_row
-from rtbci.sources.base import Batch, SourceOptions
+from rtbci.sources.base import Batch, Note, SourceOptions
 from rtbci.sources.live import LiveSource, require_same
 from rtbci.sources.lsl import devices
 from rtbci.sources.lsl.discovery import Discovery
-from rtbci.sources.lsl.inlet import PULL_SAMPLES, Link
+from rtbci.sources.lsl.identity import Identity
+from rtbci.sources.lsl.inlet import PULL_SAMPLES, Inlet
 from rtbci.sources.lsl.library import load_pylsl
+from rtbci.sources.lsl.link import Link
+from rtbci.sources.lsl.markers import MarkerReader, SignalClock
+from rtbci.sources.lsl.selection import Selector, address_of
+from rtbci.sources.lsl.stamps import UNIT_NAMES, SignalStamps, measure_rate
 
-_EARLY_SECONDS, _LATE_SECONDS = 10.0, 30.0  # How far from the signal a marker is believed.
-_DOUBT_SECONDS = 1.0
+_MOST_NOTES = 100_000  # Outside a session, nothing takes them.
 
 
 class LslSource(LiveSource):
@@ -27,94 +30,125 @@ class LslSource(LiveSource):
         super().__init__(options)
         self._local_clock = load_pylsl().local_clock
         self._discovery = discovery = Discovery()
-        found = discovery.eeg(name)
-        if not devices.is_signal(found):
-            raise StreamError(
-                f'The LSL stream "{found.name()}" is not a signal: it has no regular rate, or it '
-                f"sends text. Give --source lsl:NAME another of: {discovery.seen()}."
-            )
-        self._eeg = Link(found, discovery, lambda new: require_same(sent, describe_stream(new)))
+        found = discovery.eeg(selector := Selector.parse(name))
+        self._require_signal(found)
+        self._eeg = Link(
+            selector, found, discovery, lambda new: require_same(sent, describe_stream(new))
+        )
+        assert self._eeg.header is not None
         self.info = sent = describe_stream(self._eeg.header)
-        quality = devices.quality_of(sent.name)
-        self.companions = [quality] if quality and discovery.named(quality, 0) else []
-        self._markers: Link | None = None
-        if options.follow and options.markers:
-            self._markers = Link(discovery.required(options.markers, "--markers"), discovery)
-        elif options.follow and (found := discovery.named(devices.markers_of(sent.name))):
-            self._markers = Link(found, discovery)
-        self.has_markers = self._markers is not None
+        self.companions = self._companions_of(found)
+        self._stamps, self._drained = SignalStamps(), True
+        self._notes: deque[Note] = deque(maxlen=_MOST_NOTES)
+        self._opening: list[Notice] = []
+        self._markers = self._find_markers() if options.follow else None
+        self._links = {"markers": self._markers.link} if self._markers else {}
+        self._links["eeg"] = self._eeg
         self.uses_triggers = not self.has_markers
-        self._unplaced: deque[tuple[Marker, float, float]] = deque()
-        self._marker_shift: float | None = None  # None while they share the EEG's clock.
-        self._drained, self._looked = True, -math.inf
 
     def start(self) -> None:
         # Markers first, for a sender that starts as soon as its EEG has a listener.
-        for link in filter(None, (self._markers, self._eeg)):
+        for link in self._links.values():
             link.open()
 
     def close(self) -> None:
-        for link in filter(None, (self._markers, self._eeg)):
+        for link in self._links.values():
             link.close()
         self._discovery.close()
 
     def instant(self) -> float:
         return float(self._local_clock())
 
+    def identities(self) -> dict[str, dict[str, str]]:
+        return {role: asdict(link.identity) for role, link in self._links.items() if link.identity}
+
+    def take_notes(self) -> list[Note]:
+        return [self._notes.popleft() for _ in range(len(self._notes))]
+
     def read(self, until: float) -> Batch:
         batch = super().read(until)
-        if self._options.follow and not self._markers and self._latest > -math.inf:
-            self._look_for_markers(self._discovery, batch)
-        if self._markers and (cues := self._markers.pull(0.0)):
-            values = cues.data[marker_row(self._markers.header)]
-            for time, value in zip(cues.times.tolist(), values, strict=True):
-                self._unplaced.append(
-                    (Marker(time, marker_text(value)), self.now(), self.instant())
-                )
-        if self._markers and self._markers.away:
-            message = f'The marker stream "{self._markers.name}" went away. Markers may be missing.'
-            batch.notices.append(Notice("markers-lost", message))
-        while self._unplaced and self._latest > -math.inf and self._place(batch):
-            self._unplaced.popleft()
+        if self._markers and self._latest > -math.inf:
+            self._read_markers(self._markers, batch)
+        for role, link in self._links.items():
+            for change in link.take_changes():
+                batch.notices += filter(None, [change.notice])
+                if change.content:
+                    self._notes.append(Note(self.now(), "sender", {"role": role, **change.content}))
+                if role == "markers" and change.content.get("event") == "restarted":
+                    batch.notices.append(_markers_lost(link))
         return batch
 
-    def _look_for_markers(self, discovery: Discovery, batch: Batch) -> None:
+    def _require_signal(self, found: Any) -> None:
+        name, others = found.name(), self._discovery.seen()
+        if not devices.is_numeric(found):
+            raise StreamError(
+                f'The LSL stream "{name}" is not a signal: it sends text. Give --source lsl:NAME '
+                f"another of: {others}."
+            )
+        if found.nominal_srate() > 0 or self._options.profile.sfreq:
+            return
+        if rate := measure_rate(Inlet(found)):
+            raise StreamError(
+                f'The LSL stream "{name}" declares no sampling rate, and its timestamps give about '
+                f"{rate:.1f} Hz. Give the device's true rate, such as --sfreq {rate:.0f}."
+            )
+        raise StreamError(
+            f'The LSL stream "{name}" declares no sampling rate, and sent too little to measure '
+            f"one. Give its rate with --sfreq, or give --source lsl:NAME another of: {others}."
+        )
+
+    def _companions_of(self, found: Any) -> list[str]:
+        """The contact-quality stream of this headset, and not another's."""
+        if not (name := devices.quality_of(found.name())):
+            return []
+        streams, ours = self._discovery.streams(), Identity.of(found)
+        fitting = [s for s in Selector(name).among(streams) if s.hostname() == ours.host]
+        fitting = [s for s in fitting if not ours.objection_to(Identity.of(s))]
+        fitting = [s for s in fitting if s.source_id() == ours.source_id] or fitting
+        return [address_of(fitting[0], streams)] if len(fitting) == 1 else []
+
+    def _find_markers(self) -> MarkerReader:
         """A cue program may be started after the recording."""
-        name = devices.markers_of(self.info.name)
-        if self._looked == -math.inf and "stim" not in self.info.ch_kinds:
-            message = f'No marker stream "{name}" was there at the start. --markers names another.'
-            batch.notices.append(Notice("no-markers", message))
-        if self.instant() - self._looked > _DOUBT_SECONDS / 4:
-            self._looked = self.instant()
-            with suppress(StreamError):
-                if found := next((s for s in discovery.streams() if s.name() == name), None):
-                    self._markers = Link(found, discovery)
-                    self._markers.open()
-                    self.has_markers = True
+        named, usual = self._options.markers, devices.markers_of(self.info.name)
+        selector = Selector.parse(named, of_markers=True) if named else Selector(usual)
+        found = self._discovery.named(selector, "--markers")
+        self.has_markers = bool(found or named)
+        if not found and (named or "stim" not in self.info.ch_kinds):
+            self._opening.append(self._discovery.awaited(selector))
+        return MarkerReader(Link(selector, found, self._discovery), selector)
+
+    def _read_markers(self, markers: MarkerReader, batch: Batch) -> None:
+        signal = SignalClock(
+            self.instant(),
+            self.now(),
+            self._latest,
+            self._shift,
+            self._last_stamp,
+            self._stamps.unit or 1.0,
+            self._drained,
+        )
+        self._notes += markers.read(signal, batch)
+        if markers.has_placed:
+            self._keep_shift = markers.shift is None
+        if markers.link.header is None:
+            batch.notices += self._opening
+        self.has_markers |= markers.link.was_found
+        if markers.link.away:
+            batch.notices.append(_markers_lost(markers.link))
 
     def _pull(self, wait: float, batch: Batch) -> Chunk | None:
         chunk = self._eeg.pull(wait)
         self._drained = len(chunk or ()) < PULL_SAMPLES
+        chunk = self._stamps.process(chunk, self.info.sfreq, self.instant())
+        if (unit := self._stamps.unit or 1.0) != 1:
+            message = (
+                f'The timestamps of "{self.info.name}" count {UNIT_NAMES[unit]}. They were '
+                "converted to seconds."
+            )
+            batch.notices.append(Notice("stamp-unit", message))
         return chunk
 
-    def _place(self, batch: Batch) -> bool:
-        """Find which clock the oldest marker is on: the EEG's, ours, or one of its own."""
-        marker, arrived, instant = self._unplaced[0]
-        # A stream that is faster than life can get far ahead of its markers.
-        earliest = min(self._latest, self.instant()) - _LATE_SECONDS
-        for shift in (self._marker_shift, None, 0.0):
-            time = marker.time + (self._shift if shift is None else shift)
-            if earliest < time < max(self._latest, self.now()) + _EARLY_SECONDS:
-                break
-        else:
-            if self.instant() - instant < _DOUBT_SECONDS or not self._drained:
-                return False
-            shift, time = arrived - marker.time, arrived
-            message = (
-                f"The markers' stamps are {abs(shift - self._shift):.1f} s from the EEG's. "
-                "They were aligned by arrival, which adds the link's delay."
-            )
-            batch.notices.append(Notice("clock-differs", message))
-        self._marker_shift, self._keep_shift = shift, shift is None
-        batch.markers.append(Marker(time, marker.text))
-        return True
+
+def _markers_lost(link: Link) -> Notice:
+    message = f'The marker stream "{link.name}" went away. Markers may be missing.'
+    return Notice("markers-lost", message)

@@ -1,0 +1,116 @@
+"""The marker stream that `follow` listens to: its events, placed on the session's clock."""
+
+from collections import deque
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element
+
+from rtbci.core.errors import Notice
+from rtbci.core.markers import Marker
+from rtbci.core.stream import Chunk
+from rtbci.formats.xdf.marker_decoder import MarkerDecoder, MarkerSample
+from rtbci.sources.base import Batch, Note
+from rtbci.sources.lsl.link import Link
+from rtbci.sources.lsl.selection import Selector
+from rtbci.sources.lsl.stamps import marker_unit
+
+_EARLY_SECONDS, _LATE_SECONDS = 10.0, 30.0  # How far from the signal a marker is believed.
+_DOUBT_SECONDS = 1.0
+_REMEDIES = {
+    "marker-channel": 'To take another, give --markers "{}?channel=NUMBER".',
+    "marker-zero": 'To settle it, give --markers "{0}?zero=class" or "{0}?zero=idle".',
+}
+
+
+@dataclass(frozen=True)
+class SignalClock:
+    """Where the EEG stands. `shift` moves its times to the session's clock.
+
+    `stamp` is its last, in seconds; `unit` is what it was sent in. `drained` says that no more
+    of it is waiting.
+    """
+
+    instant: float
+    now: float
+    latest: float
+    shift: float
+    stamp: float
+    unit: float
+    drained: bool
+
+
+class MarkerReader:
+    def __init__(self, link: Link, selector: Selector) -> None:
+        self.link, self._selector = link, selector
+        self.shift: float | None = None
+        """What moves the markers to the session's clock; None while they share the EEG's."""
+        self.has_placed = False
+        self._header: Element | None = None
+        self._decoder = self._decoder_for(link.header)
+        self._unit: float | None = None
+        self._unplaced: deque[tuple[MarkerSample, float, float]] = deque()
+        self._last_stamp = self._heard = self._arrived = 0.0
+
+    def read(self, signal: SignalClock, batch: Batch) -> list[Note]:
+        """Add the new markers to `batch`. What a marker does not hold is returned, to be stored."""
+        chunk = self.link.pull(0.0)
+        if self.link.header is not self._header:
+            self._queue(self._decoder.flush() if self._decoder else [])
+            self._decoder, self._unit = self._decoder_for(self.link.header), None
+        if self._decoder:
+            self._decode(self._decoder, chunk, signal)
+            for notice in self._decoder.notices:
+                remedy = _REMEDIES[notice.code].format(self._selector)
+                batch.notices.append(Notice(notice.code, f"{notice.message} {remedy}"))
+        notes = []
+        while self._unplaced and (time := self._place(signal, batch)) is not None:
+            sample = self._unplaced.popleft()[0]
+            if sample.text is not None:
+                batch.markers.append(Marker(time, sample.text))
+            if sample.values != (sample.text,):
+                content = {"stream": self.link.name, "values": sample.values}
+                notes.append(Note(time, "marker-sample", content))
+        return notes
+
+    def _decoder_for(self, header: Element | None) -> MarkerDecoder | None:
+        self._header, chosen = header, self._selector
+        if header is None:
+            return None
+        return MarkerDecoder(header, chosen.channel, chosen.zero_is_class)
+
+    def _decode(self, decoder: MarkerDecoder, chunk: Chunk | None, signal: SignalClock) -> None:
+        if chunk:
+            self._unit = self._unit or marker_unit(chunk, signal.stamp, signal.unit)
+            times = chunk.stamps * self._unit + chunk.clock_offset
+            self._heard, self._arrived = signal.instant, signal.now
+            self._last_stamp = float(times[-1])
+            self._queue(decoder.process(times, chunk.data))
+        elif signal.instant - self._heard > decoder.patience:
+            self._queue(decoder.flush())
+
+    def _queue(self, samples: list[MarkerSample]) -> None:
+        """A sample that was held back, or came in a chunk, arrived before the newest one."""
+        for sample in samples:
+            age = self._last_stamp - sample.time
+            arrived = self._arrived - (age if 0 < age < _EARLY_SECONDS else 0.0)
+            self._unplaced.append((sample, arrived, self._heard))
+
+    def _place(self, signal: SignalClock, batch: Batch) -> float | None:
+        """Find which clock the oldest marker is on: the EEG's, ours, or one of its own."""
+        sample, arrived, instant = self._unplaced[0]
+        # A stream that is faster than life can get far ahead of its markers.
+        earliest = min(signal.latest, signal.instant) - _LATE_SECONDS
+        for shift in (self.shift, None, 0.0):
+            time = sample.time + (signal.shift if shift is None else shift)
+            if earliest < time < max(signal.latest, signal.now) + _EARLY_SECONDS:
+                break
+        else:
+            if signal.instant - instant < _DOUBT_SECONDS or not signal.drained:
+                return None
+            shift, time = arrived - sample.time, arrived
+            message = (
+                f"The markers' stamps are {abs(shift - signal.shift):.1f} s from the EEG's. "
+                "They were aligned by arrival, which adds the link's delay."
+            )
+            batch.notices.append(Notice("clock-differs", message))
+        self.shift, self.has_placed = shift, True
+        return time
