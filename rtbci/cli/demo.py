@@ -6,13 +6,14 @@ from rtbci.cli.progress import shown_progress
 from rtbci.core.errors import UsageError
 
 EXAMPLE = "rtbci demo --source 'sim:epoc?effect=0'"
+_FAINT = "sim:epoc?effect=0.15"  # A rhythm of 2 to 5 microvolts, which the traces do not show.
 
 
 def command(
     headless: options.Headless = False,
     speed: options.Speed = 10.0,
     out: options.SessionFolder = None,
-    source: options.Source = "sim:epoc",
+    source: options.Source = _FAINT,
     seed: options.Seed = None,
     as_json: options.Json = False,
 ) -> None:

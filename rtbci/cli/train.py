@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from rtbci.cli import options
 from rtbci.cli.output import report
@@ -10,10 +10,12 @@ from rtbci.cli.progress import shown_progress
 from rtbci.core.errors import listing
 from rtbci.core.text import names_in
 
-EXAMPLE = "rtbci train run1.edf run2.edf --recipe effective-csp --labels T1,T2 --out m.rtbci"
+EXAMPLE = "rtbci train run1.edf run2.edf --recipe adaptive --labels T1,T2 --out m.rtbci"
+_TRY_ADAPTIVE = "On real EEG, --recipe adaptive usually does better, and works on another day."
 
 
 def command(
+    context: Context,
     paths: options.Recordings,
     out: options.NewModel,
     recipe: options.Recipe = "effective",
@@ -75,4 +77,6 @@ def command(
         f"Trials{' (simulated)' * model.origin['simulated']}: {counts}.",
         trained.verdict,
     ]
+    if context.get_parameter_source("recipe").name == "DEFAULT":  # type: ignore[union-attr]
+        lines.insert(2, _TRY_ADAPTIVE)
     report(as_json, content, lines, trained.warnings)

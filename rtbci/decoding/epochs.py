@@ -13,6 +13,7 @@ from rtbci.core.errors import listing
 from rtbci.core.markers import Span
 from rtbci.core.stream import Array, StreamInfo
 from rtbci.decoding.front_end import FrontEnd, Intake, channels_without_signal
+from rtbci.decoding.recentred_epochs import Recentring
 from rtbci.dsp.ring import RingBuffer
 from rtbci.formats.recording import Recording
 
@@ -34,10 +35,16 @@ class Fault:
 
 @dataclass(frozen=True)
 class Epoch:
-    """`fingerprint` comes from the raw signal, and survives an export in single precision."""
+    """`fingerprint` comes from the raw signal, and survives an export in single precision.
+
+    The rows of the channels in `without` are NaN. Two readings of one epoch agree on the samples
+    that they share for as long as their `basis` is equal.
+    """
 
     data: Array
     fingerprint: str
+    without: tuple[str, ...] = ()
+    basis: object = None
 
 
 class EpochBuffer:
@@ -50,38 +57,68 @@ class EpochBuffer:
         self._ring = RingBuffer(n_rows, intake.length + spare)
         self._first_row = intake.rows_in(info)[:1]
         self._raw = RingBuffer(1, math.ceil(self._ring.capacity * info.sfreq / intake.sfreq) + 1)
+        self._recentring = Recentring(intake, self._ring) if intake.filter.recentre else None
+        self._longest = round(LONGEST_CHUNK_SECONDS * info.sfreq)
         self._breaks: list[int] = []
-        self.taken = 0
+        self.taken = self._before = 0
+
+    def continue_from(self, earlier: Recording) -> None:
+        """Take up the state that a session's earlier parts left, and number from 0 again."""
+        if not self._recentring and self._intake.sfreq == earlier.sfreq:
+            return  # Nothing else outlasts a gap.
+        for _ in self.fed(earlier):
+            pass
+        self._front.reset()
+        self._breaks.append(self._ring.total)
+        self._before, self.taken = self.taken, 0
+
+    def fed(self, recording: Recording) -> Iterator[None]:
+        """Take a recording, and pause after each piece of it."""
+        breaks = recording.breaks
+        for start, block in recording.blocks(self._longest):
+            stop = start + block.shape[1]
+            self.process(block, breaks[bisect_left(breaks, start) : bisect_left(breaks, stop)])
+            yield
 
     def process(self, chunk: Array, breaks: Sequence[int] = ()) -> None:
         """Take the stream's next samples, of which those numbered in `breaks` follow a gap."""
         first, self.taken = self.taken, self.taken + chunk.shape[1]
         self._raw.append(chunk[self._first_row])
-        for start, stop in pairwise(sorted({first, *breaks, self.taken})):
+        steps = range(first, self.taken, self._longest)
+        for start, stop in pairwise(sorted({*steps, *breaks, self.taken})):
             if start in breaks:
                 self._front.reset()
                 self._breaks.append(self._ring.total)
-            self._ring.append(self._front.process(chunk[:, start - first : stop - first]))
+            signal = self._front.unfiltered(chunk[:, start - first : stop - first])
+            self._ring.append(self._front.filtered(signal))
+            if self._recentring:
+                self._recentring.follow(signal)
 
     def available(self, onset: int) -> int:
         """How much of the epoch that starts at this sample has come."""
-        return min(self._intake.length, self._ring.total - self._front.resampler.index(onset))
+        return min(self._intake.length, self._ring.total - self._index(onset))
 
     def read(self, span: Span, length: int) -> Epoch | Fault:
         """The first `length` samples from the span's start."""
-        start = self._front.resampler.index(span.start)
+        start, first = self._index(span.start), self._before + span.start
         stop = start + length
         if span.missed or bisect_left(self._breaks, stop) > bisect_right(self._breaks, start):
             return Fault("gap")
         if stop > self._ring.total:
             return Fault("incomplete")
-        if start < self._ring.oldest or span.start < self._raw.oldest:
+        if start < self._ring.oldest or first < self._raw.oldest:
             return Fault("late-marker")
-        epoch = self._ring.read(start, stop)
-        if dead := channels_without_signal(epoch, self._intake.ch_names):
-            return Fault("no-signal", tuple(dead))
-        raw = self._raw.read(span.start, min(span.start + _FINGERPRINT_SAMPLES, self.taken))[0]
-        return Epoch(epoch, np.packbits(raw[1:] > raw[:-1]).tobytes().hex())
+        epoch, basis, intake = self._ring.read(start, stop), None, self._intake
+        if self._recentring:
+            epoch, basis = self._recentring.apply(epoch, start)
+        dead = tuple(channels_without_signal(epoch, intake.ch_names))
+        if len(dead) > intake.does_without * len(intake.ch_names) // 2:
+            return Fault("no-signal", dead)
+        raw = self._raw.read(first, min(first + _FINGERPRINT_SAMPLES, self._raw.total))[0]
+        return Epoch(epoch, np.packbits(raw[1:] > raw[:-1]).tobytes().hex(), dead, (basis, dead))
+
+    def _index(self, sample: int) -> int:
+        return self._front.resampler.index(self._before + sample)
 
 
 def cut_epochs(
@@ -89,13 +126,10 @@ def cut_epochs(
 ) -> Iterator[Epoch | Fault]:
     """The epoch of each span, given in time order, from one pass through the recording."""
     buffer, waiting = EpochBuffer(intake, recording.info), deque(spans)
-    breaks = recording.breaks
-    for start, block in recording.blocks(round(LONGEST_CHUNK_SECONDS * recording.sfreq)):
-        if not waiting:
-            return
-        stop = start + block.shape[1]
-        buffer.process(block, breaks[bisect_left(breaks, start) : bisect_left(breaks, stop)])
+    for _ in buffer.fed(recording):
         while waiting and buffer.available(waiting[0].start) == intake.length:
             yield buffer.read(waiting.popleft(), intake.length)
+        if not waiting:
+            return
     for span in waiting:
         yield buffer.read(span, intake.length)

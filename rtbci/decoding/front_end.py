@@ -22,7 +22,8 @@ _HIGHEST_EDGE = 0.45  # Of the rate: where an edge at or above the Nyquist frequ
 class Filter(Settings):
     """A file may write `band = [8, 30]` for one band.
 
-    `notch` removes the mains frequency and twice that, and `rate` resamples.
+    `notch` removes the mains frequency and twice that, and `rate` resamples. `recentre` whitens
+    each band by its running mean covariance.
     """
 
     bands: Annotated[tuple[tuple[Hertz, Hertz], ...], Field(min_length=1, max_length=32)] = (
@@ -33,6 +34,7 @@ class Filter(Settings):
     notch: StrictBool = False
     mains: Literal[50, 60] | None = None
     rate: Annotated[float, Field(ge=16, le=100_000, strict=True)] | None = None
+    recentre: StrictBool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -75,12 +77,16 @@ class Filter(Settings):
 
 @dataclass(frozen=True)
 class Intake:
-    """What a model takes in: channels at a rate, filtered, in epochs of `length` samples."""
+    """What a model takes in: channels at a rate, filtered, in epochs of `length` samples.
+
+    With `does_without`, an epoch may have NaN in place of up to half of the channels.
+    """
 
     ch_names: tuple[str, ...]
     sfreq: float
     filter: Filter
     length: int
+    does_without: bool = False
 
     @property
     def seconds(self) -> float:
@@ -132,8 +138,14 @@ class FrontEnd:
 
     def process(self, chunk: Array) -> Array:
         """Every channel of the stream in microvolts gives `(bands * channels, samples)`."""
+        return self.filtered(self.unfiltered(chunk))
+
+    def unfiltered(self, chunk: Array) -> Array:
+        """The first half of `process`: the model's channels at the model's rate."""
         picked = np.ascontiguousarray(chunk if self._takes_all else chunk[self._rows])
-        signal = self.resampler.process(self._stuck.process(picked))
+        return self.resampler.process(self._stuck.process(picked))
+
+    def filtered(self, signal: Array) -> Array:
         if self._filter.reference == "average":
             signal = signal - _mean_of_finite(signal)
         bands = [band.process(signal) for band in self._bands]

@@ -1,15 +1,18 @@
 """A trained model, and the decisions that it makes."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from rtbci.core.errors import Notice, listing
 from rtbci.core.markers import REST
 from rtbci.core.stream import Array
 from rtbci.decoding.alignment import align
+from rtbci.decoding.calibration import Calibration
 from rtbci.decoding.epochs import Epoch, Fault
 from rtbci.decoding.front_end import Intake
 from rtbci.decoding.pipeline import Pipeline, power_of
@@ -21,7 +24,7 @@ class Decision:
     """What a model makes of one trial, from the first `seconds` of the epoch at sample `onset`.
 
     For an abstention `predicted` is None, and `reason` says why. `seen` says that the model was
-    trained on this very signal.
+    trained on this very signal, and `without` names the channels that it did without.
     """
 
     trial: int
@@ -33,6 +36,15 @@ class Decision:
     scores: dict[str, float] = field(default_factory=dict)
     reason: str | None = None
     seen: bool = False
+    without: list[str] = field(default_factory=list)
+
+
+def done_without(channels: Iterable[str]) -> list[Notice]:
+    """The warning for channels that failed in some epochs, once for each epoch and channel."""
+    counts = Counter(channels)
+    which = listing((f"{name} in {count}" for name, count in counts.most_common()), 64)
+    message = f"Some trials were decoded without a channel that had failed: {which}."
+    return [Notice("done-without", message)] if counts else []
 
 
 @dataclass(frozen=True)
@@ -54,6 +66,7 @@ class Model:
     against_rest: bool = False
     centre: Array | None = None
     alignment: Array | None = None
+    calibration: Calibration | None = None
 
     @property
     def phases(self) -> tuple[str, ...]:
@@ -93,13 +106,18 @@ class Model:
 
     def follow(self, trial: int, prompt: str, onset: int) -> Callable[[Epoch | Fault], Decision]:
         """A function that decides on one trial, to be given its filtered epoch as that grows."""
-        scores_of = self.pipeline.follow()
+        scores_of, basis = self.pipeline.follow(), None
 
         def decide(epoch: Epoch | Fault) -> Decision:
+            nonlocal scores_of, basis
             if isinstance(epoch, Fault):
                 return Decision(trial, prompt, onset, True, 0.0, None, reason=str(epoch))
+            if epoch.basis != basis:  # A channel has failed, so the earlier windows are redone.
+                scores_of, basis = self.pipeline.follow(), epoch.basis
             data = epoch.data if self.alignment is None else align(epoch.data, self.alignment)
             scores, final = scores_of(data), data.shape[1] == self.intake.length
+            if self.calibration:
+                scores = self.calibration.apply(scores, data.shape[1])
             power = power_of(data) if self.recipe.abstain.artefact else 0.0
             reason = self.pipeline.abstentions(scores[None], np.array([power]))[0]
             return Decision(
@@ -112,6 +130,7 @@ class Model:
                 dict(zip(self.classes, scores.tolist(), strict=True)),
                 reason or None,
                 seen=final and epoch.fingerprint in self.fingerprints,
+                without=list(epoch.without),
             )
 
         return decide

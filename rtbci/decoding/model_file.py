@@ -4,6 +4,7 @@ import io
 import json
 import os
 import zipfile
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,12 +17,13 @@ from rtbci.core.files import staged
 from rtbci.core.settings import Settings, explain
 from rtbci.core.stream import Array, StreamInfo
 from rtbci.decoding.alignment import align
+from rtbci.decoding.calibration import Calibration
 from rtbci.decoding.front_end import Filter, FrontEnd, Intake
 from rtbci.decoding.model import Model
 from rtbci.decoding.pipeline import Pipeline
 from rtbci.decoding.recipe import Recipe
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = "model.json"
 _LARGEST = 2**30
 _LARGEST_EPOCH = 2**25  # Values.
@@ -69,6 +71,8 @@ def save_model(model: Model, path: Path) -> None:
     }
     optional = {"centre": model.centre, "alignment": model.alignment}
     arrays |= {name: array for name, array in optional.items() if array is not None}
+    if model.calibration:
+        arrays |= {f"calibration/{k}": array for k, array in asdict(model.calibration).items()}
     arrays["probe/input"] = np.random.default_rng(0).normal(0, 30, _PROBE_VALUES).astype("f4")
     arrays["probe/features"], arrays["probe/scores"] = _probe(model, arrays["probe/input"])
     with staged(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -125,15 +129,21 @@ def _unpack(path: Path) -> tuple[_Header, dict[str, NDArray[Any]]]:
 def _assemble(name: str, header: _Header, arrays: dict[str, NDArray[Any]]) -> Model:
     if len(header.ch_names) * len(header.filter.bands) * header.epoch_samples > _LARGEST_EPOCH:
         raise ValueError("its epochs are larger than any real ones")
-    states = [
+    *states, calibration = (
         {key.partition("/")[2]: array for key, array in arrays.items() if key.startswith(prefix)}
-        for prefix in (f"part{number}/" for number in range(len(header.recipe.parts)))
-    ]
+        for prefix in (*(f"part{n}/" for n in range(len(header.recipe.parts))), "calibration/")
+    )
     context = header.recipe.context(header.sfreq, len(header.known_classes))
     facts = header.known_classes, len(header.classes), header.usual_power
     return Model(
         name,
-        Intake(header.ch_names, header.sfreq, header.filter, header.epoch_samples),
+        Intake(
+            header.ch_names,
+            header.sfreq,
+            header.filter,
+            header.epoch_samples,
+            header.recipe.does_without,
+        ),
         Pipeline(header.recipe, context, states, *facts),
         header.classes,
         header.class_of,
@@ -143,6 +153,7 @@ def _assemble(name: str, header: _Header, arrays: dict[str, NDArray[Any]]) -> Mo
         header.against_rest,
         arrays.get("centre"),
         arrays.get("alignment"),
+        Calibration(**calibration) if calibration else None,
     )
 
 
@@ -154,7 +165,11 @@ def _probe(model: Model, values: NDArray[Any]) -> tuple[Array, Array]:
     if model.alignment is not None:
         epoch = align(epoch, model.alignment)
     features = model.pipeline.stages(epoch[None], stop=-1)[-1]
-    return features, model.pipeline.scores(features, start=-1)
+    scores = model.pipeline.scores(features, start=-1)
+    if model.calibration:
+        each = (model.calibration.apply(scores, length) for length in model.decision_points)
+        scores = np.mean(list(each), axis=0)
+    return features, scores
 
 
 def _agree(now: Array, then: Array) -> bool:

@@ -23,7 +23,7 @@ def apply_fixed(recipe: Recipe, context: Context, epochs: Array) -> Array:
 
 
 def power_of(epoch: Array) -> float:
-    return float(np.ascontiguousarray(epoch).var(axis=1).mean())
+    return float(np.nanmean(np.ascontiguousarray(epoch).var(axis=1)))
 
 
 @dataclass(frozen=True)
@@ -51,19 +51,22 @@ class Pipeline:
         """`(trials, classes)`, from the input of the part numbered `start`."""
         return self._for_all_classes(self.stages(x, start)[-1])
 
-    def follow(self) -> Callable[[Array], Array]:
-        """A function from one trial's epoch so far to its scores. It repeats no window's work."""
-        parts = zip(self.recipe.parts, self.states, strict=True)
+    def follow(self, stop: int | None = None) -> Callable[[Array], Array]:
+        """A function from one trial's epoch so far to its scores. It repeats no window's work.
+
+        With `stop`, it gives the input of the part with that number instead.
+        """
+        parts = list(zip(self.recipe.parts, self.states, strict=True))[:stop]
         steps = [part.follow(state, self.context) for part, state in parts]
 
-        def scores(epoch: Array) -> Array:
+        def output(epoch: Array) -> Array:
             x = epoch[None]
             for step in steps:
                 x = step(x)
-            row: Array = self._for_all_classes(x)[0]
+            row: Array = (self._for_all_classes(x) if stop is None else x)[0]
             return row
 
-        return scores
+        return output
 
     def abstentions(self, scores: Array, power: Array) -> list[str]:
         """Why each trial gets no decision, or the empty text."""

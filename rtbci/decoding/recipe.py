@@ -11,6 +11,7 @@ from rtbci.core.settings import Settings, explain, load_settings
 from rtbci.decoding import grid as grids
 from rtbci.decoding.front_end import Filter
 from rtbci.decoding.parts.abstain import Abstain
+from rtbci.decoding.parts.adaptive import EffectiveAndTangent, EqualHalves
 from rtbci.decoding.parts.base import Context, Part
 from rtbci.decoding.parts.channel_features import (
     LogVariance,
@@ -23,7 +24,7 @@ from rtbci.decoding.parts.deep import EegNet, Siamese
 from rtbci.decoding.parts.effective import Effective
 from rtbci.decoding.parts.forest import DecisionTree, RandomForest
 from rtbci.decoding.parts.hanman import Hanman
-from rtbci.decoding.parts.linear import Lda, Logistic, Softmax
+from rtbci.decoding.parts.linear import Lda, Logistic, Ridge, Softmax
 from rtbci.decoding.parts.neighbours import Neighbours
 from rtbci.decoding.parts.sampler import Sampler
 from rtbci.decoding.parts.selection import Flatten, Selection, Standardise
@@ -37,10 +38,11 @@ _LARGEST_GRID = 500
 _ChannelFeatures = WindowFeatures | Spectrum | Mfcc | LogVariance | Statistics
 AnySpatial = Annotated[Csp | CspChannels | Ica, Field(discriminator="kind")]
 AnyFeatures = Annotated[
-    Effective | _ChannelFeatures | TangentSpace | Siamese | EegNet, Field(discriminator="kind")
+    Effective | EffectiveAndTangent | _ChannelFeatures | TangentSpace | Siamese | EegNet,
+    Field(discriminator="kind"),
 ]
 AnyClassifier = Annotated[
-    RandomForest | DecisionTree | Hanman | Svm | Neighbours | Logistic | Lda | Softmax,
+    RandomForest | DecisionTree | Hanman | Svm | Neighbours | Logistic | Lda | Ridge | Softmax,
     Field(discriminator="kind"),
 ]
 
@@ -117,7 +119,17 @@ class Recipe(Settings):
     def parts(self) -> list[Part]:
         """In the order in which an epoch passes through them."""
         scaling = [Standardise()] if self.classifier.standardise else []
-        return [*self.feature_parts, self.selection or Flatten(), *scaling, self.classifier]
+        features = self.features
+        halves = (
+            [EqualHalves(use=features.use)] if isinstance(features, EffectiveAndTangent) else []
+        )
+        chosen = self.selection or Flatten()
+        return [*self.feature_parts, *halves, chosen, *scaling, self.classifier]
+
+    @property
+    def does_without(self) -> bool:
+        """Whether it can decode an epoch in which some channels have no signal."""
+        return isinstance(self.features, EffectiveAndTangent) and not (self.wavelet or self.spatial)
 
     def context(self, sfreq: float, n_classes: int, seed: int = 0) -> Context:
         windowing = Windowing.at_rate(sfreq, self.windows.seconds, self.windows.baseline)

@@ -2,17 +2,18 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
 from rtbci.core.errors import Notice, listing
 from rtbci.core.markers import Trial
-from rtbci.decoding.model import Decision, Model
+from rtbci.decoding.long_runs import long_runs_warning
+from rtbci.decoding.model import Decision, Model, done_without
 from rtbci.decoding.offline import decoded_phases
 from rtbci.evaluation.metrics import Score
 from rtbci.formats.recording import Recording
-from rtbci.training.intake_plan import is_short, overrun_notice
+from rtbci.training.intake_plan import is_cold, is_short, overrun_notice
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Outcome:
     scored: bool
     reason: str | None
     phase: str = "imagined"
+    without: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,8 @@ def judge(recording: Recording, model: Model | None, decisions: Sequence[Decisio
         early = final.get((span.start, "")) if phase != model.phase else None
         decision = final.get((span.start, trial.label), early)
         outcomes.append(_decided(recording, model, trial, phase, decision))
-    warnings = []
+    warnings = done_without(name for outcome in outcomes for name in outcome.without)
+    warnings += _recentring_warnings(recording, model, outcomes)
     seconds = model.intake.seconds
     valid = [span for (_, _, span), outcome in zip(reached, outcomes, strict=True) if outcome.valid]
     if short := sum(is_short(recording, span, seconds) for span in valid):
@@ -79,6 +82,21 @@ def judge(recording: Recording, model: Model | None, decisions: Sequence[Decisio
         message = f"No trial has one of the model's classes ({listing(model.classes)})."
         warnings.append(Notice("labels-differ", message))
     return Outcomes(outcomes, warnings)
+
+
+def _recentring_warnings(
+    recording: Recording, model: Model, outcomes: list[Outcome]
+) -> list[Notice]:
+    if not model.intake.filter.recentre:
+        return []
+    if all(is_cold(recording, span) for _, _, span in decoded_phases(recording, model)):
+        message = (
+            f'"{recording.name}" has no signal before its trial to re-centre on, so the decision '
+            "is little better than a guess. Give the whole session, or the participant's folder."
+        )
+        return [Notice("not-recentred", message)] * bool(outcomes)
+    order = [outcome.prompt for outcome in outcomes if outcome.scored]
+    return [] if model.against_rest else long_runs_warning([order])
 
 
 def _undecided(recording: Recording, trial: Trial) -> Outcome:
@@ -104,4 +122,5 @@ def _decided(
         valid and model.target(trial.label, phase) in model.classes,
         problem or decision.reason,
         phase,
+        decision.without,
     )

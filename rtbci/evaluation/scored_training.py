@@ -54,7 +54,7 @@ def train(
     score = _cross_validate(data, seed, progress)
     timing = time_check(data, score["split"], seed).warning if score else None
     progress("Fitting", 0, 1)
-    model = fit_model(data, name, seed)
+    model = fit_model(data, name, seed, progress)
     progress("Fitting", 1, 1)
     confound = "The labels follow time, so drift alone may give that score." if timing else None
     if any(warning.code == REPEATED for warning in data.examples.warnings):
@@ -111,7 +111,7 @@ def _verdict(
         f"{DESCRIPTIONS[score['split']]}."
     )
     if any(each["ci95"][0] <= each["chance"] for each in (score, cued) if each):
-        remedy = "record more trials" if recipe == "auto" else "try --recipe auto, or more trials"
+        remedy = "record more trials" + ", or try --recipe adaptive" * (recipe != "adaptive")
         return f"{first} That cannot be told from chance: {remedy}."
     if confound:
         return f"{first} {confound}"

@@ -101,6 +101,23 @@ def _weighted(values: Array, offsets: Array, inverse_spread: Array) -> Array:
     return offsets
 
 
+def effective_mean(features: Array, weights: Array) -> Array:
+    """`(windows, bands, channels, k)` gives the mean over the windows, weighted by Gt + Gs.
+
+    Dividing by the weights' sum keeps their own scatter out of it, and makes it independent of
+    the number of windows. `weights` sum to 1, and say how much each window counts besides.
+    """
+    weights = weights[:, None, None, None]
+    rounding = np.square(_ROUNDING * features[-1])
+    in_time = (features - (weights * features).sum(axis=0)) ** 2
+    in_space = (features - features.mean(axis=2, keepdims=True)) ** 2
+    temporal = in_time * _inverse_spread((weights * in_time).sum(axis=0), rounding)
+    spatial = in_space * _inverse_spread(in_space.mean(axis=2, keepdims=True), rounding)
+    weights = weights * (np.exp(temporal) + np.exp(spatial))
+    mean: Array = (weights * features).sum(axis=0) / weights.sum(axis=0)
+    return mean
+
+
 def with_deltas(features: Array) -> Array:
     """`(windows, ..., 27)` gives `(windows - 2, ..., 81)`."""
     change = np.diff(features, axis=0)

@@ -28,7 +28,7 @@ class TrainPanel(QWidget):
         self._latest: Path | None = None
         self.trained_on: list[Path] = []
         self.recipe, self.earlier = QComboBox(), QListWidget()
-        self.recipe.addItems(sorted(built_in("models"), key=lambda name: name != "auto"))
+        self.recipe.addItems(sorted(built_in("models"), key=lambda name: name != "adaptive"))
         self.earlier.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.earlier.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.refit = QCheckBox("Refit the model at each break")

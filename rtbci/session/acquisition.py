@@ -13,7 +13,7 @@ from rtbci.core.faults import MOSTLY_OFF
 from rtbci.decoding.free_running import FreeRunner
 from rtbci.decoding.live import LiveDecoder
 from rtbci.dsp.electrode_watch import Change
-from rtbci.formats.session import part_name
+from rtbci.formats.session import part_name, read_record
 from rtbci.formats.session_part import FORMAT_VERSION
 from rtbci.session.cue_log import CueLog
 from rtbci.session.decoder import DecoderThread, Delivery
@@ -46,6 +46,7 @@ class Acquisition:
         self._plan, self._rig, self._feed, self._clock = plan, rig, feed, clock
         self._source = source = rig.source
         info, self._period = source.info, 1 / source.info.sfreq
+        earlier = read_record(plan.out)[0] if plan.earlier and plan.model else None
         self.recorder = Recorder(plan.out / part_name(plan.part), info)
         self.recorder.note(0.0, "start", format_version=FORMAT_VERSION, design=asdict(plan.design))
         self.samples = SampleLog(self.recorder, info, plan.seconds)
@@ -72,6 +73,7 @@ class Acquisition:
                 clock,
                 source.instant if self._real_time else None,
                 in_step=not self._real_time,
+                earlier=earlier,
             )
         self._commands: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._stalled = False

@@ -10,13 +10,14 @@ from threading import Thread
 import numpy as np
 
 from rtbci.core.clock import Clock
-from rtbci.core.errors import Notice
+from rtbci.core.errors import Notice, listing
 from rtbci.core.markers import Span
 from rtbci.core.stream import Chunk, StreamInfo
 from rtbci.decoding.epochs import LONGEST_CHUNK_SECONDS
 from rtbci.decoding.free_running import FreeRunner
 from rtbci.decoding.live import LiveDecoder
 from rtbci.decoding.model import Decision, Model
+from rtbci.formats.recording import Recording
 from rtbci.session.events import Feed
 
 _BEHIND_SECONDS = 0.1  # Later than this, provisional decisions skip to the newest window.
@@ -41,7 +42,8 @@ class Delivery:
 class DecoderThread:
     """With `in_step` there is no thread: a source that can wait waits for the decoder.
 
-    `instant` tells the time on the samples' clock, where that runs as fast as life.
+    `instant` tells the time on the samples' clock, where that runs as fast as life. `earlier`
+    is what a resumed session has recorded already.
     """
 
     def __init__(
@@ -54,14 +56,15 @@ class DecoderThread:
         instant: Callable[[], float] | None = None,
         *,
         in_step: bool,
+        earlier: Recording | None = None,
     ) -> None:
         self.lag = self.greatest_lag = 0.0
         self._info, self._feed, self._store, self._clock = info, feed, store, clock
         self._decoder: LiveDecoder | FreeRunner | None = decoder
         self._queue: SimpleQueue[Delivery | None] = SimpleQueue()
         self._offered = self._taken = 0  # Values. Each is written by one thread.
-        self._instant = instant
-        self._time = 0.0
+        self._instant, self._earlier = instant, earlier
+        self._time, self._without = 0.0, list[str]()
         self._stamps: deque[tuple[int, float]] = deque()  # Recent samples' numbers and times.
         self._thread = None if in_step else Thread(target=self._run, name="decoder", daemon=True)
         if self._thread:
@@ -109,6 +112,9 @@ class DecoderThread:
 
     def _work(self, deliveries: list[Delivery]) -> None:
         try:
+            if self._decoder and self._earlier:
+                self._decoder.buffer.continue_from(self._earlier)
+                self._earlier = None
             if self._decoder:
                 self._take(self._decoder, deliveries)
         except Exception as error:
@@ -171,6 +177,13 @@ class DecoderThread:
     def _publish(self, decision: Decision, lag: float) -> None:
         self.lag, self.greatest_lag = lag, max(lag, self.greatest_lag)
         self._feed.post(decision)
+        if decision.final and decision.without != self._without:
+            self._without = decision.without
+            if decision.without:
+                message = (
+                    f"The decoder does without {listing(decision.without, 64)} until it recovers."
+                )
+                self._feed.post(Notice("doing-without", message))
         if decision.final and lag > _LATE_SECONDS and self._instant:
             message = (
                 f"A decision came over {_LATE_SECONDS:g} s after its signal, so its feedback was "

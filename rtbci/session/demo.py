@@ -30,7 +30,7 @@ class Demo:
         return self._plan(self.out / _CALIBRATION, _CALIBRATION_TRIALS, self.seed, None)
 
     def train(self, calibration: Recording, progress: Progress = silent) -> Model:
-        trained = train([calibration], "effective", Choice(), _MODEL, progress, cache=False)
+        trained = train([calibration], "adaptive", Choice(), _MODEL, progress, cache=False)
         save_model(trained.model, self.out / _MODEL)
         return load_model(self.out / _MODEL)
 

@@ -1,8 +1,11 @@
 """Computing all that needs no learning, on every core, while the recording is still being read."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
+
+import numpy as np
 
 from rtbci.core.progress import Progress
 from rtbci.core.stream import Array
@@ -15,6 +18,8 @@ from rtbci.decoding.recipe import Recipe
 from rtbci.training.cache import FeatureCache
 from rtbci.training.examples import Examples
 
+R = TypeVar("R")
+
 
 @dataclass(frozen=True)
 class Extract:
@@ -24,6 +29,7 @@ class Extract:
     power: float
     covariances: Array
     fingerprint: str
+    without: tuple[str, ...]
 
 
 def fixed_settings(recipe: Recipe, intake: Intake) -> str:
@@ -38,26 +44,38 @@ def extract(
     progress: Progress,
     cache: FeatureCache | None,
 ) -> list[Extract | Fault]:
-    """One for each example. Only a few epochs for each core wait in memory."""
+    """One for each example."""
+    context = recipe.context(intake.sfreq, len(examples.classes))
+    settings = fixed_settings(recipe, intake)
+    work = partial(_extract_one, recipe=recipe, context=context, settings=settings, cache=cache)
+    results = for_each_epoch(examples, intake, work, partial(progress, "Features"))
+    if cache:
+        cache.prune()
+    return results
+
+
+def for_each_epoch(
+    examples: Examples,
+    intake: Intake,
+    work: Callable[[Epoch | Fault], R],
+    advance: Callable[[int, int], None],
+) -> list[R]:
+    """In the examples' order. Only a few epochs for each core wait in memory."""
     from joblib import Parallel, delayed
 
-    items, context = examples.items, recipe.context(intake.sfreq, len(examples.classes))
+    items = examples.items
     order = sorted(range(len(items)), key=lambda at: (items[at].recording, items[at].span.start))
-    settings = fixed_settings(recipe, intake)
 
     def epochs() -> Iterator[Epoch | Fault]:
         for number, recording in enumerate(examples.recordings):
             if spans := [items[at].span for at in order if items[at].recording == number]:
                 yield from cut_epochs(recording, intake, spans)
 
-    jobs = (delayed(_extract_one)(epoch, recipe, context, settings, cache) for epoch in epochs())
     workers = Parallel(-1, prefer="threads", return_as="generator", batch_size=1)
-    results: dict[int, Extract | Fault] = {}
-    for result in workers(jobs):
+    results: dict[int, R] = {}
+    for result in workers(delayed(work)(epoch) for epoch in epochs()):
         results[order[len(results)]] = result
-        progress("Features", len(results), len(items))
-    if cache:
-        cache.prune()
+        advance(len(results), len(items))
     return [results[at] for at in range(len(items))]
 
 
@@ -72,5 +90,5 @@ def _extract_one(
         return epoch
     compute = partial(apply_fixed, recipe, context, epoch.data[None])
     x = cache.fetch(settings, epoch.data, compute) if cache and fixed_parts(recipe) else compute()
-    covariances = band_covariances(epoch.data, len(recipe.filter.bands))
-    return Extract(x[0], power_of(epoch.data), covariances, epoch.fingerprint)
+    covariances = band_covariances(np.nan_to_num(epoch.data), len(recipe.filter.bands))
+    return Extract(x[0], power_of(epoch.data), covariances, epoch.fingerprint, epoch.without)

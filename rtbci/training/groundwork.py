@@ -7,6 +7,7 @@ import numpy as np
 
 from rtbci.core.errors import DataError
 from rtbci.core.stream import Array
+from rtbci.decoding.parts.abstain import Abstain
 from rtbci.decoding.parts.base import Context, Part, State, Targets
 from rtbci.decoding.pipeline import Pipeline, fixed_parts
 from rtbci.decoding.recipe import Recipe
@@ -39,6 +40,14 @@ class Groundwork:
         for number in range(self._first, self.n_parts):
             x = self._recipe.parts[number].apply(x, self._states[number], self._context)
         return x
+
+    def guess_all(self, labellings: Targets, others: Array) -> Targets | None:
+        """The classes of what `apply` gave, for each labelling, where that needs no refitting."""
+        recipe, n_classes = self._recipe, self._context.n_classes
+        is_plain = recipe.sampler.kind == "none" and recipe.abstain == Abstain()
+        if not is_plain or self.n_parts < len(recipe.parts) - 1:
+            return None
+        return recipe.classifier.guess_all(self._x, labellings, others, n_classes)
 
     def fit(self, y: Targets) -> Pipeline:
         known, y = np.unique(y[self.kept], return_inverse=True)

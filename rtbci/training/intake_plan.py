@@ -6,8 +6,10 @@ from statistics import median
 from rtbci.core.channels import find_channel
 from rtbci.core.errors import DataError, Notice, UsageError, listing
 from rtbci.core.markers import Span, Trial
-from rtbci.decoding.front_end import Intake
+from rtbci.decoding.front_end import Filter, Intake
+from rtbci.decoding.long_runs import long_runs_warning
 from rtbci.decoding.recipe import Recipe
+from rtbci.decoding.running_centre import BLOCK_SECONDS
 from rtbci.formats.recording import Recording
 from rtbci.training.examples import Choice, Example, Examples
 
@@ -30,8 +32,8 @@ def plan_intake(examples: Examples, recipe: Recipe, choice: Choice) -> tuple[Int
         notices.append(Notice("resampled", f"The rates differ; all were brought to {sfreq:g} Hz."))
     settings, lowered = recipe.filter.at_rate(min(sfreq, lowest))
     settings = settings.at_mains({recording.design.mains for recording in examples.recordings})
-    hop = recipe.context(lowest, len(examples.classes)).windowing.hop
-    length = int(_epoch_length(examples, lowest, hop, choice.duration) * sfreq / lowest + 1e-6)
+    settings, unsuited = _with_recentring(examples, settings)
+    length = _epoch_length(examples, recipe, lowest, sfreq, choice.duration)
     _require_length(examples, recipe, sfreq, length)
     if short := count_short(examples.recordings, examples.items, length / sfreq):
         notices.append(overrun_notice(short, examples.phase, length / sfreq))
@@ -43,7 +45,32 @@ def plan_intake(examples: Examples, recipe: Recipe, choice: Choice) -> tuple[Int
             f"{usual:.3g} s. --duration sets another length."
         )
         notices.append(Notice("short-epoch", message))
-    return Intake(ch_names, sfreq, settings, length), notices + lowered
+    return Intake(
+        ch_names, sfreq, settings, length, recipe.does_without
+    ), notices + lowered + unsuited
+
+
+def _with_recentring(examples: Examples, settings: Filter) -> tuple[Filter, list[Notice]]:
+    """An epoch that is whitened by itself alone has lost all that told it from the others."""
+    if not settings.recentre:
+        return settings, []
+    recordings, items = examples.recordings, examples.items
+    if 2 * sum(is_cold(recordings[item.recording], item.span) for item in items) > len(items):
+        message = (
+            "Most trials are at the very start of a file, with no signal before them to re-centre "
+            "on. The model does without re-centring, and so will not follow a change of day."
+        )
+        return settings.model_copy(update={"recentre": False}), [Notice("not-recentred", message)]
+    orders = (
+        [item.trial.label for item in items if (item.recording, item.phase) == (at, examples.phase)]
+        for at in range(len(recordings))
+    )
+    return settings, [] if examples.against_rest else long_runs_warning(orders)
+
+
+def is_cold(recording: Recording, span: Span) -> bool:
+    """Whether an epoch comes before re-centring has had its first block."""
+    return span.start < BLOCK_SECONDS * recording.sfreq
 
 
 def count_short(recordings: Sequence[Recording], items: Sequence[Example], seconds: float) -> int:
@@ -87,19 +114,33 @@ def _shared_channels(
     return tuple(names), [] if same else [Notice("channels-differ", message)]
 
 
-def _epoch_length(examples: Examples, sfreq: float, hop: int, duration: float | None) -> int:
+def _epoch_length(
+    examples: Examples, recipe: Recipe, lowest: float, sfreq: float, duration: float | None
+) -> int:
+    """At the rate `sfreq`. Foreign trials are cut to whole hops, unless that leaves too little."""
     if duration is not None:
-        return round(duration * sfreq)
-    lengths = []
+        return int(round(duration * lowest) * sfreq / lowest + 1e-6)
+    hop, lengths = recipe.context(lowest, len(examples.classes)).windowing.hop, []
     for number, phase in {(item.recording, item.phase) for item in examples.items}:
         recording = examples.recordings[number]
         if planned := recording.design.phase_seconds.get(phase):
-            lengths.append(round(planned * sfreq))
-        else:
-            trials = [i.trial for i in examples.items if (i.recording, i.phase) == (number, phase)]
-            shortest = _shortest(recording, phase, trials) / recording.sfreq
-            lengths.append(int(shortest * sfreq + 1e-6) // hop * hop)
+            lengths.append(int(round(planned * lowest) * sfreq / lowest + 1e-6))
+            continue
+        trials = [i.trial for i in examples.items if (i.recording, i.phase) == (number, phase)]
+        shortest = _shortest(recording, phase, trials) / recording.sfreq
+        whole_hops = int(int(shortest * lowest + 1e-6) // hop * hop * sfreq / lowest + 1e-6)
+        if recipe.filter.recentre:  # Its last hop must be one at its own rate.
+            own_hop = recipe.context(sfreq, len(examples.classes)).windowing.hop
+            whole_hops = int(shortest * sfreq + 1e-6) // own_hop * own_hop
+        needed = _fewest_samples(examples, recipe, sfreq)
+        lengths.append(max(whole_hops, min(needed, int(shortest * sfreq + 1e-6))))
     return min(lengths)
+
+
+def _fewest_samples(examples: Examples, recipe: Recipe, sfreq: float) -> int:
+    context = recipe.context(sfreq, len(examples.classes))
+    fewest = max(part.fewest_samples(context) for part in recipe.parts)
+    return max(fewest, int(_SHORTEST_REST * sfreq) * examples.against_rest)
 
 
 def _shortest(recording: Recording, phase: str, trials: Sequence[Trial]) -> int:
@@ -116,8 +157,7 @@ def _require_length(examples: Examples, recipe: Recipe, sfreq: float, length: in
             f"The task speech-rest needs {_SHORTEST_REST:g} s of both phases, and the shorter has "
             f"{length / sfreq:.3g} s. Record with a longer rest phase."
         )
-    context = recipe.context(sfreq, len(examples.classes))
-    if length < (fewest := max(part.fewest_samples(context) for part in recipe.parts)):
+    if length < (fewest := _fewest_samples(examples, recipe, sfreq)):
         raise DataError(
             f'The recipe "{recipe.name}" needs epochs of {fewest / sfreq:.3g} s at {sfreq:g} Hz, '
             f"and these have {length / sfreq:.3g} s. Choose a longer --phase or --duration."

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rtbci.core.errors import DataError
+from rtbci.core.errors import DataError, UsageError
 from rtbci.core.markers import Span
 from rtbci.decoding.alignment import alignment_between, band_covariances, centre_of
 from rtbci.decoding.epochs import Epoch, cut_epochs
@@ -18,6 +18,10 @@ FEWEST_SECONDS = 20.0
 
 def recentre(model: Model, recording: Recording, name: str) -> Model:
     """A model that maps the channels so that they covary as its training epochs did."""
+    if model.intake.filter.recentre:
+        raise UsageError(
+            f'The model "{model.name}" re-centres itself as it runs, on any day. Use it as it is.'
+        )
     if model.centre is None:
         raise DataError(
             f'The model "{model.name}" was imported, and does not know its training signal. '
@@ -27,7 +31,7 @@ def recentre(model: Model, recording: Recording, name: str) -> Model:
     covariances = [
         band_covariances(epoch.data, len(model.intake.filter.bands))
         for epoch in cut_epochs(recording, model.intake, _spans(model, recording))
-        if isinstance(epoch, Epoch)
+        if isinstance(epoch, Epoch) and not epoch.without
     ]
     if (seconds := len(covariances) * model.intake.seconds) < FEWEST_SECONDS:
         raise DataError(

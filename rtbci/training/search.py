@@ -13,11 +13,13 @@ from rtbci.core.stream import Array
 from rtbci.decoding.front_end import Intake
 from rtbci.decoding.parts.abstain import ABSTAINED
 from rtbci.decoding.parts.base import Targets
+from rtbci.decoding.pipeline import Pipeline, fixed_parts
 from rtbci.decoding.recipe import Recipe
 from rtbci.training.accuracy import balanced_accuracy
+from rtbci.training.calibrating import Fitted, calibrate
 from rtbci.training.groundwork import Groundwork
 
-INNER_FOLDS = 3
+INNER_FOLDS, _CALIBRATION_FOLDS = 3, 5
 
 
 @dataclass(frozen=True)
@@ -76,16 +78,42 @@ class Search:
             predicted[mine] = self._predict(self.candidates[number], fold, labellings[mine])
         return predicted, chosen
 
+    def fits(
+        self, candidate: Candidate, whole: Pipeline, rows: Targets, y: Targets
+    ) -> list[Fitted]:
+        """What a calibration needs: a fit without each fold of these rows, and last `whole`."""
+        folds = contiguous_folds(rows, self.trials, _CALIBRATION_FOLDS)
+        fits = []
+        for fold in (fold for fold in folds if len(np.unique(y[fold.train])) > 1):
+            pipeline = candidate.groundwork(fold.train, self.n_classes, self.seed).fit(
+                y[fold.train]
+            )
+            fits.append(Fitted(pipeline, fold.train, fold.test))
+        return [*fits, Fitted(whole, rows, rows[:0])]
+
+    def _calibrated(
+        self, scores: Array, candidate: Candidate, whole: Pipeline, rows: Targets, y: Targets
+    ) -> Array:
+        """A threshold of confidence must meet the scores that the model will give."""
+        fits, start = self.fits(candidate, whole, rows, y), len(fixed_parts(candidate.recipe))
+        each = np.array([fit.pipeline.scores(np.asarray(candidate.x), start) for fit in fits])
+        return calibrate(fits, each[:, :, None], y, [0]).apply(scores, 0)
+
     def _predict(self, candidate: Candidate, fold: Fold, labellings: Targets) -> Targets:
         groundwork = candidate.groundwork(fold.train, self.n_classes, self.seed)
         x, power = groundwork.apply(np.asarray(candidate.x[fold.test])), candidate.power[fold.test]
+        if (guesses := groundwork.guess_all(labellings[:, fold.train], x)) is not None:
+            return guesses
         predicted = np.full((len(labellings), len(x)), ABSTAINED, np.intp)
-        for row, y in zip(predicted, labellings[:, fold.train], strict=True):
+        for row, labelling in zip(predicted, labellings, strict=True):
+            y = labelling[fold.train]
             if np.ptp(y[groundwork.kept]) == 0:
                 row[:] = y[groundwork.kept][0]
                 continue
             pipeline = groundwork.fit(y)
             scores = pipeline.scores(x, groundwork.n_parts)
+            if candidate.recipe.classifier.calibrate and candidate.recipe.abstain.confidence:
+                scores = self._calibrated(scores, candidate, pipeline, fold.train, labelling)
             decided = np.logical_not([*map(bool, pipeline.abstentions(scores, power))])
             row[decided] = scores.argmax(axis=1)[decided]
         return predicted

@@ -11,6 +11,7 @@ from rtbci.core.progress import Progress, silent
 from rtbci.core.stream import Array
 from rtbci.decoding.epochs import Fault
 from rtbci.decoding.front_end import Intake
+from rtbci.decoding.model import done_without
 from rtbci.decoding.parts.base import Targets
 from rtbci.decoding.recipe import Recipe
 from rtbci.formats.recording import Recording, left_out
@@ -90,6 +91,9 @@ def prepare_examples(
     arrays = [stacked[fixed_settings(*plan)] for plan in plans]
     fingerprints = [each.fingerprint for each in usable[fixed_settings(*plans[0])]]
     examples.warnings += _repeats(examples, fingerprints)
+    examples.warnings += done_without(
+        n for e in usable[fixed_settings(*plans[0])] for n in e.without
+    )
     return TrainingSet(
         examples,
         recipe,

@@ -20,6 +20,7 @@ from tests.decoding.test_live import live
 from tests.support import train
 
 OWN_KIND = {
+    "adaptive": p.coupling,
     "auto": p.coupling,
     "eegnet": p.waveform,
     "effective": p.everywhere,

@@ -174,7 +174,7 @@ def test_a_dask_cluster_gives_identical_results(cli, calibration):
 
 @pytest.mark.parametrize(
     ("effect", "n_trials", "words"),
-    [(p.alpha, 32, "is above chance"), (p.nothing, 32, "--recipe auto"), (p.alpha, 4, "too few")],
+    [(p.alpha, 32, "is above chance"), (p.nothing, 32, "--recipe adaptive"), (p.alpha, 4, "too few")],
 )
 def test_training_says_how_good_the_model_is(quick, effect, n_trials, words):
     trained = train([p.planted(effect, [*"abba"] * (n_trials // 4))], quick, Choice(), "m")

@@ -66,8 +66,7 @@ def test_connect_record_train_and_give_feedback(open_window, click, until, finis
     assert (summary(first)["subject"], summary(first)["mains"]) == ("P07", 60)
     assert summary(first)["profile"]["unit"] == "uV"
     assert window.tabs.currentWidget() is train
-    assert train.recipe.currentText() == "auto"
-    train.recipe.setCurrentText("effective")
+    assert train.recipe.currentText() == "adaptive"
     click(train.train_button)
     until(train.feedback_button.isEnabled)
     assert "chance 0.50" in train.verdict.text()

@@ -70,7 +70,15 @@ class Classifier(Part):
     """Gives `(trials, classes)` scores from 0 to 1, of which the greatest wins.
 
     With `standardise`, its features are first scaled to the training trials' mean and deviation.
+    With `calibrate`, a model's scores are made unbiased and calibrated at every hop.
     """
 
     learns_from = "labels"
     standardise: StrictBool = False
+    calibrate: StrictBool = False
+
+    def guess_all(
+        self, x: Array, labellings: Targets, others: Array, n_classes: int
+    ) -> Targets | None:
+        """The classes of `others` for each labelling of `x`, where a short cut gives them."""
+        return None

@@ -1,4 +1,4 @@
-"""Linear classifiers: fitted by scikit-learn, then kept as weights."""
+"""Linear classifiers, which are kept as weights."""
 
 from typing import Any, Literal
 
@@ -51,6 +51,43 @@ class Lda(Linear):
         )
         biases = -(weights * means).sum(axis=1) / 2
         return {"weights": weights if basis is None else weights @ basis, "biases": biases}
+
+
+class Ridge(Linear):
+    """Ridge regression on the classes' indicators, with the boundary midway between the classes.
+
+    `penalty` is relative to the trials' mean squared distance from their centre. What is solved
+    depends on no label, so one solution serves every permutation.
+    """
+
+    kind: Literal["ridge"]
+    penalty: Positive = 0.3
+    standardise: StrictBool = False
+
+    def fit(self, x: Array, y: Targets, context: Context) -> State:
+        centred, members = x - x.mean(axis=0), np.eye(context.n_classes)[y]
+        weights = (self._inverse(centred @ centred.T) @ members).T @ centred
+        return {"weights": weights, "biases": -weights @ (_balancing(members) @ x)}
+
+    def guess_all(self, x: Array, labellings: Targets, others: Array, n_classes: int) -> Targets:
+        centre = x.mean(axis=0)
+        gram = (x - centre) @ (x - centre).T
+        inverse = self._inverse(gram)
+        members = np.eye(n_classes)[labellings]
+        middle = (_balancing(members) @ (gram @ inverse))[:, None] @ members
+        outputs = (others - centre) @ (x - centre).T @ inverse @ members - middle
+        guesses: Targets = np.where(members.any(axis=1)[:, None], outputs, -np.inf).argmax(axis=2)
+        return guesses
+
+    def _inverse(self, gram: Array) -> Array:
+        ridge = self.penalty * (float(np.trace(gram)) / len(gram) or 1)
+        return np.linalg.inv(gram + ridge * np.eye(len(gram))).astype(float)
+
+
+def _balancing(members: Array) -> Array:
+    """From `(..., trials, classes)`, the trials' weights in the mean of the classes' means."""
+    weights: Array = (members / np.maximum(members.sum(axis=-2, keepdims=True), 1)).sum(axis=-1)
+    return weights / weights.sum(axis=-1, keepdims=True)
 
 
 class Softmax(Classifier):

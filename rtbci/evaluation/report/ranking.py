@@ -36,6 +36,7 @@ def rank(data: TrainingSet, y: Targets) -> Ranking:
     of_recipe = not data.recipe.candidates and all(p.learns_from != "labels" for p in parts)
     if of_recipe:
         names, x = named_features(data, 0)
+        x = np.nan_to_num(x - np.nansum(x, axis=0) / np.maximum(np.isfinite(x).sum(axis=0), 1))
     else:
         names, x = [f"{row}/log_power" for row in row_names(data.intake)], power.reshape(len(y), -1)
     f, p = _anova(data, x, y)

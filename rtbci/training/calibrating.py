@@ -1,0 +1,56 @@
+"""Fitting a model's calibration to its cross-validated training trials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_softmax, softmax
+
+from rtbci.core.stream import Array
+from rtbci.decoding.calibration import Calibration, logits_of
+from rtbci.decoding.parts.base import Targets
+from rtbci.decoding.pipeline import Pipeline
+
+# Slopes for logits of unit deviation, and how likely each is before any trial has been seen.
+_SLOPES = np.geomspace(0.01, 20, 120)
+_LOG_PRIOR = -np.log1p(_SLOPES**2) + np.log(_SLOPES)  # Half a Cauchy, on this uneven grid.
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A pipeline, the rows that it was trained on, and those that test it."""
+
+    pipeline: Pipeline
+    train: Targets
+    test: Targets
+
+
+def calibrate(
+    fits: Sequence[Fitted], scores: Array, y: Targets, lengths: Sequence[int]
+) -> Calibration:
+    """`scores` are `(fits, examples, lengths, classes)`. The last fit is the model itself.
+
+    A bias is how far a fit's own trials lean at a length, beyond how they lean when whole. So the
+    final decision stays the one that cross-validation scored.
+    """
+    logits, held_out, truths = logits_of(scores), [], []
+    for fit, own in zip(fits, logits, strict=True):
+        means = [own[fit.train][y[fit.train] == each].mean(axis=0) for each in fit.pipeline.known]
+        biases = np.mean(means, axis=0) - np.mean(means, axis=0)[-1]
+        test = fit.test[np.isin(y[fit.test], fit.pipeline.known)]
+        held_out.append(own[test] - biases)
+        truths.append(y[test])
+    tested, labels = np.concatenate(held_out), np.concatenate(truths)
+    slopes = [_slope(tested[:, at], labels) for at in range(len(lengths))]
+    return Calibration(np.array(lengths, float), biases, np.array(slopes))
+
+
+def _slope(logits: Array, y: Targets) -> float:
+    """The posterior's median, which is small but positive where the trials show nothing."""
+    if not len(y) or not (spread := float(np.sqrt(np.mean(logits**2)))):
+        return 1.0
+    unit = np.sqrt(logits.shape[1] / (logits.shape[1] - 1) * 2) * spread  # Between two classes.
+    weights = len(y) / len(np.unique(y)) / np.bincount(y)[y]
+    right = log_softmax(_SLOPES[:, None, None] * logits / unit, axis=2)[:, np.arange(len(y)), y]
+    posterior = softmax(right @ weights + _LOG_PRIOR)
+    return float(_SLOPES[np.searchsorted(np.cumsum(posterior), 0.5)] / unit)
