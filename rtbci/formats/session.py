@@ -44,7 +44,8 @@ def read_record(folder: Path) -> tuple[Recording, list[dict[str, Any]]]:
     parts, errors = [], []
     for file in parts_in(folder):
         try:
-            parts += filter(None, [read_part(file, name)])
+            if part := read_part(file, name):
+                parts.append(part)
         except LostPartError as error:
             errors.append(error)
     if errors and not parts:

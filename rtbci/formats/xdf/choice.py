@@ -67,7 +67,7 @@ def _like_eeg(signals: Sequence[XdfStream]) -> list[XdfStream]:
 def _listed(
     signals: Sequence[XdfStream], wanted: tuple[str | int, ...], path: Path
 ) -> list[XdfStream]:
-    found = {}
+    found: dict[int, XdfStream] = {}
     for each in wanted or [None]:
         if not (meant := _meant(signals, each)):
             raise _undecided(signals, [], each, path)

@@ -55,6 +55,6 @@ class CueClock:
         if len(ends) < 2:
             return float(stamps[at])
         since, spread = stamps - stamps[0], ends - ends.mean()
-        slope = spread @ since[ends] / (spread @ spread)
+        slope = np.sum(spread * since[ends]) / np.sum(spread**2)
         level = since[ends[0] + 1 : ends[-1] + 1].mean()
         return float(stamps[0] + level + slope * (at - (ends[0] + 1 + ends[-1]) / 2))

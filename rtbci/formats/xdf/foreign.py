@@ -86,7 +86,7 @@ def _signal(parts: Sequence[XdfStream], sfreq: float, path: Path) -> Recording:
 
 def _known_gaps(parts: Sequence[XdfStream], sfreq: float) -> dict[int, int]:
     """The fewest samples that are missing at each restart and each damaged stretch."""
-    gaps, first = {}, 0
+    gaps, first = dict[int, int](), 0
     for part in parts:
         gaps |= {first + at: count for at, count in {0: 1, **lost_samples(part, sfreq)}.items()}
         first += len(part)
@@ -99,7 +99,7 @@ def _with_markers(
     events: list[Event] = []
     before_damage: list[Marker] = []
     for stream in streams:
-        markers = markers_in(stream)
+        markers = markers_in(stream, recording.warnings)
         inside = [m for m in markers if times[0] - _EARLY_SECONDS <= m.time <= timeline.latest + 1]
         events += _place(inside, timeline, times)
         if len(inside) < len(markers):

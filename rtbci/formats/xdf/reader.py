@@ -72,9 +72,8 @@ class _Reader:
             return False
         elif (stream := self._by_id.get(frame.stream)) is not None:
             if frame.tag == Tag.CLOCK_OFFSET:
-                stream.offsets.append(
-                    (len(stream), *struct.unpack("<dd", self._content(frame)[4:]))
-                )
+                time, offset = struct.unpack("<dd", self._content(frame)[4:])
+                stream.offsets.append((len(stream), time, offset))
             elif frame.tag == Tag.FOOTER and stream.holes:
                 with suppress(ValueError):
                     footer = parse_header(self._content(frame)[4:])

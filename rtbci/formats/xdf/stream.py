@@ -172,7 +172,7 @@ class XdfStream:
             piece = np.frombuffer(exactly(file, min(most, count - at) * width), self._layout)
             stamps[at : at + most] = piece["stamp"]
             marks[at + 1 : at + 1 + len(piece)] = piece["stamp_size"] == _STAMPED
-        runs, marks[-1] = [(0, count)], ends_well
+        runs, marks[-1] = [[0, count]], ends_well
         if not marks.all():
             if not ends_well:  # Bytes may be missing, which shows as a jump in the stamps.
                 with np.errstate(all="ignore"):
@@ -182,7 +182,7 @@ class XdfStream:
             good = np.r_[False, marks[:-2] & marks[1:-1] & marks[2:], False]
             runs = np.flatnonzero(np.diff(good)).reshape(-1, 2).tolist()
         done = kept = 0
-        for start, stop in (*runs, (count, count)):
+        for start, stop in (*runs, [count, count]):
             if start > done:
                 self.interrupt(start - done if ends_well else None)
             for at in range(start, stop, most):
