@@ -49,7 +49,9 @@ class ElectrodeWatch:
 
     def rate(self, ratings: Mapping[str, float]) -> None:
         """Hear the ratings that a headset sends beside its signal. They hold until the next."""
-        self._sent = ratings
+        if ratings != self._sent:
+            self._sent = ratings
+            self._show(self._ratings_in(np.empty((len(self._info.ch_names), 0))))
 
     def process(self, data: Array, breaks: Sequence[int] = ()) -> list[Change]:
         """`data` has every channel, the EEG in microvolts. `breaks` are samples after a gap."""
@@ -80,14 +82,17 @@ class ElectrodeWatch:
         ratings = np.sort([rated for _, _, rated in self._segments], axis=0)
         # The median of those that are there: NaN sorts last.
         ratings = ratings[np.isfinite(ratings).sum(axis=0) // 2, np.arange(ratings.shape[1])]
-        newest = zip(info.eeg_names, self._segments[-1][2].tolist(), strict=True)
-        self.ratings = {name: rating for name, rating in newest if rating >= 0}
+        self._show(self._segments[-1][2])
         qualities = judge([segment for _, segment, _ in self._segments], ratings)
         verdict = {name: each.state for name, each in zip(info.eeg_names, qualities, strict=True)}
         if self.settled:
             return [change for each in verdict.items() if (change := self._weigh(*each))]
         self.states = dict(verdict)
         return self.settle() if len(self._segments) == _SEGMENTS else []
+
+    def _show(self, ratings: Array) -> None:
+        named = zip(self._info.eeg_names, ratings.tolist(), strict=True)
+        self.ratings = {name: rating for name, rating in named if rating >= 0}
 
     def _ratings_in(self, data: Array) -> Array:
         sent = [self._sent.get(name, np.nan) for name in self._info.eeg_names]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from PyQt5.QtWidgets import (
     QApplication,
@@ -36,6 +37,11 @@ _FORMS = (
     "curry://127.0.0.1:4000",
     "cykit://127.0.0.1:54123",
 )
+
+
+def _streams_within_reach() -> list[dict[str, Any]]:
+    found = Discovery().everything()
+    return [summarise(stream, found) for stream in found]
 
 
 class SetupPanel(QWidget):
@@ -108,7 +114,7 @@ class SetupPanel(QWidget):
 
         self._bench.jobs.start(
             "Looking for LSL streams",
-            lambda _: list(map(summarise, Discovery().everything())),
+            lambda _: _streams_within_reach(),
             listed,
         )
 

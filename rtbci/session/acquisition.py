@@ -20,6 +20,7 @@ from rtbci.session.decoder import DecoderThread, Delivery
 from rtbci.session.director import Director
 from rtbci.session.electrodes import ElectrodeLog
 from rtbci.session.events import Checked, Cue, Feed, Question
+from rtbci.session.extra_streams import ratings_of
 from rtbci.session.follower import Follower
 from rtbci.session.leader import Leader
 from rtbci.session.plan import Plan
@@ -93,6 +94,8 @@ class Acquisition:
         """Until the session ends. However it ends, the file is closed."""
         try:
             self._rig.start(self.recorder)
+            for notice in self._source.warnings:
+                self._feed.post(notice)
             watchdog = Watchdog(self._clock)
             while not self.ended:
                 self._turn(watchdog)
@@ -198,6 +201,7 @@ class Acquisition:
     def _catch_up(self) -> None:
         """Act on what other threads have asked or found."""
         self._rig.record(self.recorder)
+        self._electrodes.watch.rate(ratings_of(self._rig.extras))
         while not self._commands.empty():
             self._commands.get()()
         self.director.catch_up()

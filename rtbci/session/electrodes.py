@@ -1,6 +1,6 @@
 """Watching the electrodes of a live source, and telling the display and the file of changes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 from rtbci.core.errors import Notice, listing
 from rtbci.core.faults import NOISY, mostly_off
@@ -21,14 +21,7 @@ class ElectrodeLog:
         self._info, self._feed, self._store = info, feed, store
         self._shown = Electrodes({}, {})
 
-    def add(
-        self,
-        chunk: Chunk | None,
-        breaks: Sequence[int] = (),
-        ratings: Mapping[str, float] | None = None,
-    ) -> None:
-        if ratings is not None:
-            self.watch.rate(ratings)
+    def add(self, chunk: Chunk | None, breaks: Sequence[int] = ()) -> None:
         if chunk:
             self._report(self.watch.process(self._info.to_microvolts(chunk.data), breaks))
 

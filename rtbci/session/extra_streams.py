@@ -1,13 +1,12 @@
 """`--also`: further LSL streams that are recorded beside the EEG."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
-from rtbci.core.errors import Notice
+from rtbci.core.errors import Notice, StreamError
 from rtbci.core.markers import Marker, marker_text
 from rtbci.core.stream import Chunk, StreamInfo
 from rtbci.formats.xdf.header import describe_stream
@@ -19,8 +18,6 @@ from rtbci.sources.lsl.discovery import Discovery
 from rtbci.sources.lsl.library import lead_over_lsl
 from rtbci.sources.lsl.link import Link
 from rtbci.sources.lsl.selection import Selector
-
-_GOOD_CONTACT = 3  # Of Emotiv's 0 to 4.
 
 
 class ExtraStream:
@@ -43,7 +40,7 @@ class ExtraStream:
         self._describe(self._link.header)
         self._newest: Chunk | None = None
         self._stream = self._count = 0
-        self.lead_over_lsl = 0.0
+        self.lead_over_lsl, self._is_open = 0.0, False
 
     def start(self, recorder: Recorder, source: Source) -> None:
         assert self._link is not None
@@ -78,12 +75,23 @@ class ExtraStream:
                 if len(texts) > 1 and any(texts):
                     recorder.note(time, "marker-sample", stream=self.name, values=texts)
 
-    def poor_contacts(self, ch_names: Sequence[str]) -> list[str]:
-        """The sensors that a contact-quality stream rates below good."""
-        if not (self._info and self._newest and "quality" in self.name.lower()):
-            return []
-        rated = dict(zip(self._info.ch_names, self._newest.data[:, -1], strict=True))
-        return [name for name in ch_names if rated.get(name, np.inf) < _GOOD_CONTACT]
+    def listen(self) -> None:
+        """Keep up with the stream, and record nothing."""
+        if link := self._link:
+            with suppress(StreamError):
+                if not self._is_open:
+                    link.open()
+                    self._is_open = True
+                self._newest = link.pull(0.0) or self._newest
+            link.take_changes()
+
+    @property
+    def ratings(self) -> dict[str, float]:
+        """Each sensor's latest, for as long as this is a contact-quality stream that is there."""
+        is_there = self._link and not self._link.away and "contact-quality" in self.name.lower()
+        if not (is_there and self._info and self._newest):
+            return {}
+        return dict(zip(self._info.ch_names, self._newest.data[:, -1].tolist(), strict=True))
 
     def summary(self) -> dict[str, Any]:
         sender = asdict(self._identity) if self._identity else {}
@@ -118,6 +126,10 @@ class ExtraStream:
             self._describe(header)
         elif self._info:
             require_same(self._info, describe_stream(header))
+
+
+def ratings_of(streams: Sequence[ExtraStream]) -> dict[str, float]:
+    return {name: rating for stream in streams for name, rating in stream.ratings.items()}
 
 
 def find_extra_streams(names: Sequence[str], markers: str | None = None) -> list[ExtraStream]:

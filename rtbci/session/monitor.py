@@ -1,7 +1,7 @@
 """Reading a source between sessions, to look at it. Nothing is stored."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import astuple
 from threading import Event, Thread
 
@@ -21,12 +21,28 @@ from rtbci.core.markers import parse_marker
 from rtbci.dsp.electrode_watch import Change
 from rtbci.session.electrodes import ElectrodeLog
 from rtbci.session.events import Checked, Cue, Feed, Waiting
+from rtbci.session.extra_streams import find_extra_streams, ratings_of
 from rtbci.session.signal_check import SignalCheck
 from rtbci.session.watchdog import Watchdog
-from rtbci.sources.base import Source
+from rtbci.sources.base import Batch, Source
 from rtbci.sources.profile import Profile
 
 _PATIENCE_SECONDS = 30
+
+
+def _batches(source: Source, electrodes: ElectrodeLog) -> Generator[Batch, None, None]:
+    """What a source sends, without end. The headset's ratings go straight to `electrodes`."""
+    companions = find_extra_streams(source.companions)
+    try:
+        source.start()
+        while True:
+            for stream in companions:
+                stream.listen()
+            electrodes.watch.rate(ratings_of(companions))
+            yield source.read(math.inf)
+    finally:
+        for stream in companions:
+            stream.close()
 
 
 class Monitor:
@@ -34,6 +50,8 @@ class Monitor:
         self.feed = Feed(keep_signal=True)
         self.failure: Exception | None = None
         self._source, self._stop = source, Event()
+        for notice in source.warnings:
+            self.feed.post(notice)
         self._thread = Thread(target=self._run, name="monitor", daemon=True)
         self._thread.start()
 
@@ -48,10 +66,10 @@ class Monitor:
 
     def _run(self) -> None:
         try:
-            self._source.start()
-            watchdog, stalled = Watchdog(Clock()), False
             electrodes = ElectrodeLog(self._source.info, self.feed)
-            while not self._stop.is_set() and not (batch := self._source.read(math.inf)).ended:
+            batches = _batches(self._source, electrodes)
+            watchdog, stalled = Watchdog(Clock()), False
+            while not self._stop.is_set() and not (batch := next(batches)).ended:
                 if batch.chunk:
                     self.feed.signal.append(batch.chunk)
                 electrodes.add(batch.chunk)
@@ -77,16 +95,17 @@ class Checkup:
         self._changes: list[Change] = []
         self._electrodes = ElectrodeLog(source.info, self._feed, self._changes.append)
         self._n_samples = 0
+        for notice in source.warnings:
+            self._feed.post(notice)
 
     def run(self, seconds: float | None) -> Iterator[Checked | Notice]:
         """For so many seconds of signal. Each kind of warning comes once."""
         source, watchdog = self._source, Watchdog(Clock())
         check = SignalCheck(source, self._profile, self._electrodes)
         most = max(1, round(seconds * source.info.sfreq)) if seconds else None
-        source.start()
-        ended = False
+        batches, ended = _batches(source, self._electrodes), False
         while not ended:
-            batch = source.read(math.inf)
+            batch = next(batches)
             watchdog.look(len(batch.chunk or ()) / source.info.sfreq)
             if watchdog.silence > _PATIENCE_SECONDS:
                 raise StreamError(f'"{source.info.name}" sends nothing. Check the sender.')

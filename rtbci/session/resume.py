@@ -4,8 +4,10 @@ import json
 from collections import Counter
 from pathlib import Path
 
+from rtbci.core.channels import standard_names
 from rtbci.core.clock import Clock
 from rtbci.core.errors import DataError, StorageError, UsageError
+from rtbci.core.stream import StreamInfo
 from rtbci.formats.session import JSON_NAME, parts_in, read
 from rtbci.paradigm.schema import Paradigm
 from rtbci.session.false_start import is_put_aside
@@ -46,7 +48,7 @@ def plan_to_resume(folder: Path) -> Plan:
             seed=summary["seed"],
             mains=summary["mains"],
             reference=summary["reference"],
-            profile=Profile.model_validate(summary["profile"]),
+            profile=_as_applied(Profile.model_validate(summary["profile"]), recording.info),
             also=tuple(summary["also"]),
             markers=summary["markers"],
             earlier=Earlier(len(parts), recording.info, left, summary),
@@ -59,3 +61,11 @@ def plan_to_resume(folder: Path) -> Plan:
     if not left and not plan.paradigm.follow:
         raise UsageError(f'"{folder}" has all of its trials. Start a new session for more.')
     return plan
+
+
+def _as_applied(profile: Profile, recorded: StreamInfo) -> Profile:
+    """A session whose channels did not get the profile's names must go on without them."""
+    names = [name for name in recorded.ch_names if name in standard_names(profile.channels)]
+    if tuple(names) == standard_names(profile.channels):
+        return profile
+    return profile.model_copy(update={"name": "", "channels": (), "optional_channels": ()})

@@ -88,6 +88,7 @@ class Session:
             "finished": True,
             **{k: v for k, v in result.as_json().items() if k not in ("session", "trials")},
             "check": acquisition.checked and asdict(acquisition.checked),
+            "senders": self.source.identities(),
             "other_streams": [extra.summary() for extra in self._rig.extras],
             "own_voice": bool(audio.voice and audio.voice.is_own),
             "timing": summary.timing(acquisition.presenter.cues, audio.sounds, lag),

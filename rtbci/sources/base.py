@@ -59,6 +59,8 @@ class Source(ABC):
     """Whether its stamps are only a count of samples, so that its true rate shows in arrival."""
     companions: Sequence[str] = ()
     """LSL streams of the same device, which are recorded with it."""
+    warnings: Sequence[Notice] = ()
+    """What was found when it was opened. Each session or monitor that takes it over shows them."""
 
     @abstractmethod
     def now(self) -> float:

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from rtbci.core.errors import Notice, StreamError, UsageError, listing
+from rtbci.core.errors import StreamError, UsageError, listing
 from rtbci.core.limits import require_live_size
-from rtbci.sources.base import Batch, Source, SourceOptions
+from rtbci.sources.base import Source, SourceOptions
 from rtbci.sources.brainflow import BrainflowSource
 from rtbci.sources.lsl.source import LslSource
 from rtbci.sources.replay import open_replay
@@ -39,7 +39,7 @@ def open_source(address: str, options: SourceOptions) -> Source:
             raise UsageError(f'"{address}" knows its own rate and has no lag. Leave those out.')
         sent, renames = source.info, kind in _RENAMED
         source.info = options.profile.apply(sent, renames=renames)
-        notices = [
+        source.warnings = [
             *options.profile.warnings(sent, renames=renames),
             *(overruled_names(sent, source.info) if kind == "scan" else ()),
             *unused_options(address, options, source),
@@ -53,26 +53,4 @@ def open_source(address: str, options: SourceOptions) -> Source:
     except BaseException:
         source.close()
         raise
-    if notices:
-        _announce(source, notices)
     return source
-
-
-def _announce(source: Source, notices: list[Notice]) -> None:
-    """Put the notices in the first batch, and again after each start.
-
-    The app watches a source before a session takes it over, and both must hear of them.
-    """
-    start, read, pending = source.start, source.read, list(notices)
-
-    def start_anew() -> None:
-        pending[:] = notices
-        start()
-
-    def read_with_notices(until: float) -> Batch:
-        batch = read(until)
-        batch.notices[:0] = pending
-        pending.clear()
-        return batch
-
-    vars(source).update(start=start_anew, read=read_with_notices)

@@ -28,12 +28,10 @@ def _flags(kind: str, options: SourceOptions, source: Source) -> Iterator[str]:
             f'--speed does not change the pace of "{name}", which is live. It is for sim: and '
             "replay: sources."
         )
-    if options.markers and kind != "lsl":
-        yield f'--markers was ignored, as it names an LSL stream and "{name}" is not an LSL source.'
-    elif options.markers and not options.follow:
+    if options.markers and options.follow and kind != "lsl":
         yield (
-            "--markers was ignored, as only `follow` listens to markers. To record that stream "
-            "beside this paradigm's own cues, name it with --also."
+            f'--markers was ignored, as "{name}" is not an LSL source, and `follow` goes by its '
+            "own markers. To record that stream beside them, name it with --also."
         )
 
 

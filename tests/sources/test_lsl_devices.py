@@ -8,7 +8,7 @@ import pytest
 import rtbci
 from rtbci.core.channels import EPOC_FEIS_ORDER, EPOC_VENDOR_ORDER
 from rtbci.sources.lsl.library import load_pylsl
-from tests.senders import in_background, marker_outlet, outlet, send_once, stored
+from tests.senders import await_listeners, in_background, marker_outlet, outlet, send_once, stored
 from tests.support import noise, signal_of, write_paradigm
 
 FOLLOW = ("run", "follow", "--headless", "--out", "s", "--json")
@@ -111,3 +111,19 @@ def test_the_check_names_bad_channels_before_trial_1(cli):
     err = cli("run", write_paradigm(), "--source", "lsl:eeg", "--seconds", 7).err
     assert "256.0 Hz measured; unit microvolts" in err
     assert err.index("AF3 is flat, F7 is railed, F3 is noisy.") < err.index("[1/8]")
+
+
+def test_monitor_uses_the_headsets_quality_stream(cli):
+    eeg, signal = emotiv(19, 5 * 128)
+    labels = ["Timestamp", "BatteryPercent", "Overall", "Signal", *EPOC_VENDOR_ORDER]
+    quality = outlet("EmotivDataStream-Contact-Quality", labels, 2)
+
+    def rate():
+        await_listeners(quality)
+        quality.push_sample([0, 80, 90, 1, 4, 0, 2, *[4] * 11])
+
+    in_background(rate)
+    send_once(eeg, signal, 128, speed=2)
+    found = cli("monitor", "--seconds", 5, "--json").json
+    assert {k: v for k, v in found["channels"].items() if v != "good"} == {"F7": "no-contact"}
+    assert (found["ratings"]["F3"], "F7, F3 below good" in str(found["warnings"])) == (2, True)

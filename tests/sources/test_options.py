@@ -1,16 +1,17 @@
 """No flag, profile or parameter is ignored in silence."""
 
-import math
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from rtbci.sources.base import SourceOptions
+from rtbci.session.monitor import Monitor
+from rtbci.session.runner import Session
 from rtbci.sources.profile import load_profile
 from rtbci.sources.registry import open_source
 from tests.senders import Server
 from tests.sources.test_tcp import counts_with_a_trigger, scan_server
+from tests.support import plan
 
 RUN = ("run", "follow", "--headless", "--seconds", 0.2, "--out", "s", "--json")
 
@@ -55,8 +56,9 @@ def test_a_servers_unknown_parameter_is_named(cli):
 
 
 def test_a_session_that_takes_over_a_watched_source_is_warned_too():
-    options = SourceOptions(speed=0, profile=load_profile("epoc-feis"))
-    with closing(open_source("sim:epoc", options)) as source:
-        for _ in range(2):
-            source.start()
-            assert [len(source.read(math.inf).notices) for _ in range(2)] == [1, 0]
+    chosen = plan(profile=load_profile("epoc-feis"), seconds=1)
+    with closing(open_source("sim:epoc", chosen.source_options)) as source:
+        monitor = Monitor(source)
+        monitor.close()
+        for warnings in (monitor.feed.warnings, Session(chosen, source).result().warnings):
+            assert [each.code for each in warnings].count("profile-ignored") == 1
