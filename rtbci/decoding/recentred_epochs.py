@@ -50,7 +50,7 @@ class Recentring:
             own = RunningCentre(*self._shape)
             own.update(signal, alive)
             centre = own.centre
-        kept = alive & centre.known & ~(centre.odd_channels(signal, alive) & tolerant)
+        kept = alive & centre.known & (centre.oddness(signal, alive) * tolerant == 0)
         white = centre.whiten(signal, kept) if kept.any() else signal * np.nan
         return white.reshape(epoch.shape), centre
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbci.core.stream import Array
-from rtbci.features.covariance import covariances_of, matrix_function
+from rtbci.features.covariance import covariances_of, matrix_function, window_weights
 
 Mask = NDArray[np.bool_]
 
@@ -14,7 +14,9 @@ _SHRINKAGE = 0.05
 _GREATEST_STEP = 3.0  # In log power. An artefact counts as 20 times the usual, however large.
 _SMALLEST_EIGENVALUE = 1e-5  # Keeps twin channels and an average reference finite.
 _ODD_POWER = 10.0
-_ODD_BLOCKS = 4  # A channel that stays odd for so long has changed, and is learned afresh.
+# A channel that stays loud, or quiet, for so many blocks has changed, and is learned afresh.
+_LOUD_BLOCKS, _QUIET_BLOCKS = 15, 2
+_WINDOWS = 4  # In a block.
 _PIECE = 32
 
 
@@ -49,14 +51,14 @@ class Centre:
         result[:, kept] = white[:, :, :n]
         return result
 
-    def odd_channels(self, signal: Array, alive: Mask) -> Mask:
-        """Those that are far louder or quieter than usual in most bands, as the others are not."""
-        judged, odd = alive & self.known, np.zeros(len(alive), bool)
+    def oddness(self, signal: Array, alive: Mask) -> Array:
+        """1 for a channel that alone is far louder than usual in most bands, -1 if far quieter."""
+        judged, odd = alive & self.known, np.zeros(len(alive))
         if judged.sum() >= 3:
             usual = np.einsum("bcc->bc", self.covariance)[:, judged]
             change = np.log(np.maximum(signal[:, judged].var(axis=2), 1e-300) / usual)
             change -= np.median(change, axis=1, keepdims=True)
-            odd[judged] = np.abs(np.median(change, axis=0)) > np.log(_ODD_POWER)
+            odd[judged] = np.sign(np.trunc(np.median(change, axis=0) / np.log(_ODD_POWER)))
         return odd
 
 
@@ -71,17 +73,18 @@ class RunningCentre:
     def update(self, block: Array, alive: Mask) -> None:
         """`block` is `(bands, channels, samples)`. Only `alive` channels move the mean."""
         alive = alive & (block.var(axis=2) > 0).all(axis=0)
-        odd = self.centre.odd_channels(block, alive)
+        odd = self.centre.oddness(block, alive)
         self._odd_for = np.where(odd, self._odd_for + 1, np.where(alive, 0, self._odd_for))
-        self._blocks[self._odd_for >= _ODD_BLOCKS] = 0
-        kept = alive & (~odd | (self._blocks == 0))
+        self._blocks[self._odd_for >= np.where(odd < 0, _QUIET_BLOCKS, _LOUD_BLOCKS)] = 0
+        kept = alive & ((odd == 0) | (self._blocks == 0))
         if not kept.any():
             return
-        sample = covariances_of(block[:, kept])
-        before = self._with_new_channels(sample, kept)
+        parts = np.array_split(block[:, kept], _WINDOWS, axis=2)
+        windows = np.array([covariances_of(part) for part in parts])
+        before = self._with_new_channels(windows.mean(axis=0), kept)
         self._blocks[kept] += 1
         self._odd_for[kept] = 0
-        mean = _towards(before.whitener(kept), sample, self._blocks[kept])
+        mean = _towards(before.whitener(kept), windows, self._blocks[kept])
         self.centre = Centre(_with_part(before, kept, mean), before.known)
 
     def _with_new_channels(self, sample: Array, kept: Mask) -> Centre:
@@ -94,9 +97,10 @@ class RunningCentre:
         return Centre(covariance, self.centre.known | new)
 
 
-def _towards(whitener: Array, sample: Array, blocks: NDArray[np.intp]) -> Array:
+def _towards(whitener: Array, windows: Array, blocks: NDArray[np.intp]) -> Array:
     """The mean, moved 1/n of the way along the geodesic. A channel that is newer moves further."""
-    white = whitener @ sample @ whitener.swapaxes(1, 2)
+    white = whitener @ windows @ whitener.swapaxes(1, 2)
+    white = np.einsum("w,wbij->bij", window_weights(np.einsum("wbcc->wb", white)), white)
     highest = _GREATEST_STEP if blocks.min() > 3 else np.inf
     logs = matrix_function(
         white, lambda v: np.minimum(np.log((1 - _SHRINKAGE) * np.abs(v) + _SHRINKAGE), highest)

@@ -9,6 +9,8 @@ import numpy as np
 
 from rtbci.core.stream import Array
 
+_CLEAN_POWER = 3.0  # Times that of the quieter windows.
+
 
 def covariances_of(signal: Array) -> Array:
     """`(..., channels, samples)` gives `(..., channels, channels)`."""
@@ -28,6 +30,14 @@ def shrunk_covariances(signal: Array) -> Array:
     share = above / np.maximum(above, below)
     result: Array = (1 - share) * covariances + share * level * np.eye(size)
     return result
+
+
+def window_weights(power: Array) -> Array:
+    """From `(windows, bands)`, weights that sum to 1. A blink or a clench counts for little."""
+    quiet = np.sort(power, axis=0)[(len(power) - 1) // 4]
+    excess = (power / np.maximum(_CLEAN_POWER * quiet, 1e-30)).max(axis=1)
+    weights: Array = np.maximum(excess, 1) ** -2.0
+    return weights / weights.sum()
 
 
 def matrix_function(matrices: Array, function: Callable[[Array], Array]) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from rtbci.core.stream import Array
 from rtbci.decoding.parts.base import Context, Part, State, Targets
 from rtbci.dsp.windows import SlidingWindows
-from rtbci.features.covariance import covariances_of, matrix_function
+from rtbci.features.covariance import covariances_of, matrix_function, window_weights
 from rtbci.features.effective import effective_mean
 from rtbci.features.names import WINDOW_FEATURES
 from rtbci.features.window import compute_window
@@ -16,7 +16,6 @@ from rtbci.features.window import compute_window
 # A band has no offset, so features that follow the sign are noise; the rest repeat these.
 _UNSIGNED = [1, 7, 8, 9, 10, 12, *range(17, 25), 26]
 _SHRINKAGE = 0.05
-_CLEAN_POWER = 3.0  # Times that of the epoch's quieter windows.
 
 Halves = Literal["both", "effective", "tangent-space"]
 
@@ -77,14 +76,6 @@ def _combined(features: list[Array], covariances: list[Array]) -> Array:
 
     compressed = np.sign(effective) * np.log1p(10 * np.abs(effective))
     return np.concatenate([compressed, matrix_function(mean, shrunk_log)], axis=2)
-
-
-def window_weights(power: Array) -> Array:
-    """From `(windows, bands)`. A window that is far louder than the others counts for little."""
-    quiet = np.sort(power, axis=0)[(len(power) - 1) // 4]
-    excess = (power / np.maximum(_CLEAN_POWER * quiet, 1e-30)).max(axis=1)
-    weights: Array = np.maximum(excess, 1) ** -2.0
-    return weights / weights.sum()
 
 
 class EqualHalves(Part):
