@@ -42,7 +42,7 @@ READERS: dict[str, tuple[Callable[[Path], bool], Reader]] = {
     "a FEIS folder": (feis.recognises, feis.read),
     "XDF": (_ends_in(".xdf"), foreign.read),
     "FIF": (_ends_in(*fif.ENDINGS), fif.read),
-    "BrainVision": (_ends_in(".vhdr"), brainvision.read),
+    "BrainVision": (_ends_in(".vhdr", ".ahdr"), brainvision.read),
     "EEGLAB": (_ends_in(".set"), eeglab.read),
     "Neuroscan .cnt": (_ends_in(".cnt"), cnt.read),
     "Curry": (curry.recognises, curry.read),
@@ -52,7 +52,7 @@ READERS: dict[str, tuple[Callable[[Path], bool], Reader]] = {
 }
 # A file that is part of a recording, and the endings of the one that stands for it.
 _PARTS = {
-    **dict.fromkeys((".eeg", ".vmrk"), (".vhdr",)),
+    **dict.fromkeys((".eeg", ".vmrk", ".amrk"), (".vhdr", ".ahdr")),
     **dict.fromkeys((".dap", ".rs3", ".cef"), (".dat", "")),
     **dict.fromkeys((".dpa", ".dpo", ".ceo"), ("", ".dat")),
     ".fdt": (".set",),
