@@ -123,7 +123,7 @@ def main(minutes: float) -> int:
     misses = 0
     for name, (seconds, megabytes) in costs[1].items():
         short = costs[0][name][0]
-        too_big = name.startswith(("replay", "run")) and megabytes > MOST_MEGABYTES
+        too_big = name.startswith(("replay", "run", "export")) and megabytes > MOST_MEGABYTES
         misses += (missed := too_big or seconds / short > MOST_RATIO)
         figures = f"{short:8.1f} s{seconds:8.1f} s{seconds / short:8.1f}{megabytes:10.0f}"
         print(f"{name:20}{figures}{'   missed' * missed}")

@@ -22,7 +22,8 @@ def command(
         Path,
         Option(
             metavar="PATH",
-            help="The new file or folder. Several participants get a folder each inside it.",
+            help="The new file or folder, or a BIDS dataset to add to. "
+            "Several participants get a folder each inside it.",
         ),
     ],
     resample: Annotated[
@@ -36,8 +37,13 @@ def command(
         Option("--placeholder-audio", help="For karaone: write silent .wav files where none ran."),
     ] = False,
     as_json: options.Json = False,
+    session: Annotated[
+        str | None,
+        Option(metavar="LABEL", help="For bids: the session's label. Added days are numbered."),
+    ] = None,
 ) -> None:
     """Write a recording or a dataset in another layout."""
+    from rtbci.formats.bids import data_files
     from rtbci.formats.datasets import read_all
     from rtbci.formats.joining import by_subject
     from rtbci.formats.resampling import resampled
@@ -55,8 +61,13 @@ def command(
     for recording in recordings:
         recording.design = replace(recording.design, **{k: v for k, v in given.items() if v})
     recordings = [resampled(each, resample or each.sfreq) for each in recordings]
+    before = set(data_files(out))
     with shown_progress() as progress:
         watched = [each.watched(partial(progress, f"Exporting {each.name}")) for each in recordings]
-        notices = export(watched, to.lower(), out, placeholder_audio=placeholder_audio)
+        notices = export(
+            watched, to.lower(), out, placeholder_audio=placeholder_audio, session=session
+        )
     warnings = list(dict.fromkeys([*(w for each in recordings for w in each.warnings), *notices]))
-    report(as_json, {"out": str(out)}, [f"Saved {out}."], warnings)
+    added = [str(file) for file in data_files(out) if before and file not in before]
+    lines = [f"Added {file}." for file in added] or [f"Saved {out}."]
+    report(as_json, {"out": str(out)} | ({"added": added} if added else {}), lines, warnings)

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtbci.core.channels import channel_kind, standard_name
 from rtbci.core.encodings import read_text
-from rtbci.core.errors import DataError, Notice, listing
+from rtbci.core.errors import DataError
 from rtbci.core.markers import Event
 from rtbci.core.text import from_cell
 from rtbci.formats.events import timed, with_events
@@ -19,7 +19,7 @@ from rtbci.formats.tables.cells import to_number
 from rtbci.formats.tables.head import read_records
 
 SIMULATED_KEY = "SimulatedParticipant"
-_DESCRIPTION = "dataset_description.json"
+DESCRIPTION = "dataset_description.json"
 _DATA_NAME = re.compile(r"sub-([^_]+)(?:_[a-z]+-[^_]+)*_eeg\.(?:edf|bdf|vhdr|set)")
 _ABSENT = ("", "n/a")
 _LEVELS = 4  # A side file may lie beside the signal, or with its session, subject or dataset.
@@ -28,7 +28,7 @@ _LEVELS = 4  # A side file may lie beside the signal, or with its session, subje
 def is_folder(path: Path) -> bool:
     """A dataset, or one subject's or session's part of it."""
     is_part = re.fullmatch(r"(?:sub|ses)-\w+|eeg", path.resolve().name)
-    return bool((path / _DESCRIPTION).is_file() or is_part) and bool(data_files(path))
+    return bool((path / DESCRIPTION).is_file() or is_part) and bool(data_files(path))
 
 
 def is_data_file(path: Path) -> bool:
@@ -42,43 +42,48 @@ def data_files(folder: Path) -> list[Path]:
 
 
 def described(recording: Recording, path: Path) -> Recording:
-    sidecar: dict[str, Any] = {}
-    for file in reversed(_side_files(path, "eeg.json")):
-        sidecar |= _read_json(file)
-    mains, reference = sidecar.get("PowerLineFrequency"), str(sidecar.get("EEGReference", ""))
-    entities = _entities(path)
+    stated, named = sidecar(path), entities(path)
+    mains, reference = stated.get("PowerLineFrequency"), str(stated.get("EEGReference", ""))
     recording.design = replace(
         recording.design,
-        subject=entities["sub"],
-        paradigm=entities.get("task"),
+        subject=named["sub"],
+        paradigm=named.get("task"),
         mains=round(mains) if mains in (50, 60) else None,
         reference=None if reference in _ABSENT else reference,
     )
-    recording.info = replace(recording.info, simulated=sidecar.get(SIMULATED_KEY) is True)
-    for file in _side_files(path, "channels.tsv")[:1]:
+    recording.info = replace(recording.info, simulated=stated.get(SIMULATED_KEY) is True)
+    for file in side_files(path, "channels.tsv")[:1]:
         _apply_channels(recording, file)
-    for file in _side_files(path, "events.tsv")[:1]:
+    for file in side_files(path, "events.tsv")[:1]:
         return with_events(recording, _read_events(file, recording))
     return recording
 
 
-def _entities(path: Path) -> dict[str, str]:
+def sidecar(path: Path) -> dict[str, Any]:
+    """What the `_eeg.json` files that apply to a recording say."""
+    stated: dict[str, Any] = {}
+    for file in reversed(side_files(path, "eeg.json")):
+        stated |= read_json(file)
+    return stated
+
+
+def entities(path: Path) -> dict[str, str]:
     return dict(re.findall(r"([a-z]+)-([^_]+)_", path.name))
 
 
-def _side_files(path: Path, ending: str) -> list[Path]:
+def side_files(path: Path, ending: str) -> list[Path]:
     """Those that apply to a recording, the nearest first."""
-    own, found = _entities(path).items(), []
+    own, found = entities(path).items(), []
     for folder in path.absolute().parents[:_LEVELS]:
         files = [f for f in folder.glob(f"*{ending}") if not f.name.startswith(".")]
-        fitting = [file for file in files if _entities(file).items() <= own]
+        fitting = [file for file in files if entities(file).items() <= own]
         found += sorted(fitting, key=lambda file: -len(file.name))
-        if (folder / _DESCRIPTION).is_file():
+        if (folder / DESCRIPTION).is_file():
             return found
-    return [file for file in found if _entities(file)]
+    return [file for file in found if entities(file)]
 
 
-def _read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> dict[str, Any]:
     try:
         return dict(json.loads(read_text(path)))
     except (json.JSONDecodeError, TypeError) as error:
@@ -94,9 +99,13 @@ def _apply_channels(recording: Recording, path: Path) -> None:
     ]
     names = tuple(map(from_cell, info.ch_names))
     recording.info = replace(info, ch_names=names, ch_kinds=tuple(kinds))
-    if bad := [name for name, row in rows.items() if row.get("status", "").lower() == "bad"]:
-        message = f'"{path.name}" marks {listing(bad)} as bad. --channels can leave those out.'
-        recording.warnings.append(Notice("bad-channels", message))
+    stated = {at: rows.get(name, {}) for at, name in enumerate(info.ch_names)}
+    reasons = {
+        at: from_cell(row.get("status_description", ""))
+        for at, row in stated.items()
+        if row.get("status", "").lower() == "bad"
+    }
+    recording.mark_bad({at: why * (why not in _ABSENT) for at, why in reasons.items()}, path.name)
 
 
 def _read_events(path: Path, recording: Recording) -> list[Event]:

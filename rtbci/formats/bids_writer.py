@@ -22,9 +22,11 @@ def label(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]", "", text.removeprefix("sub-"))[:40]
 
 
-def write(subjects: Mapping[str, Sequence[Recording]], root: Path) -> list[Notice]:
+def write(
+    subjects: Mapping[str, Sequence[Recording]], root: Path, session: str | None = None
+) -> list[Notice]:
     """`subjects` gives each label's recordings, which become its runs."""
-    from mne_bids import BIDSPath, make_dataset_description
+    from mne_bids import make_dataset_description
 
     everything = [recording for runs in subjects.values() for recording in runs]
     simulated = any(recording.info.simulated for recording in everything)
@@ -35,12 +37,27 @@ def write(subjects: Mapping[str, Sequence[Recording]], root: Path) -> list[Notic
         verbose="error",
     )
     for subject, runs in subjects.items():
-        for number, recording in enumerate(runs, 1):
-            task = label(recording.design.paradigm or "") or "unnamed"
-            run = number if len(runs) > 1 else None
-            place = BIDSPath(subject=subject, task=task, run=run, datatype="eeg", root=root)
-            with warnings.catch_warnings(action="ignore"):
-                _write_run(recording, place)
+        write_runs(runs, root, subject, session)
+    return unknowns(everything)
+
+
+def write_runs(
+    runs: Sequence[Recording], root: Path, subject: str, session: str | None
+) -> list[Path]:
+    """Gives the file that stands for each run."""
+    from mne_bids import BIDSPath
+
+    files = []
+    for number, recording in enumerate(runs, 1):
+        task = label(recording.design.paradigm or "") or "unnamed"
+        run = number if len(runs) > 1 else None
+        place = BIDSPath(subject, session, task, run=run, datatype="eeg", root=root)
+        with warnings.catch_warnings(action="ignore"):
+            files.append(_write_run(recording, place))
+    return files
+
+
+def unknowns(everything: Sequence[Recording]) -> list[Notice]:
     unknown = {
         "mains frequency": ("--mains", any(r.design.mains is None for r in everything)),
         "reference": ("--reference", any(r.design.reference is None for r in everything)),
@@ -52,7 +69,7 @@ def write(subjects: Mapping[str, Sequence[Recording]], root: Path) -> list[Notic
     ]
 
 
-def _write_run(recording: Recording, place: Any) -> None:
+def _write_run(recording: Recording, place: Any) -> Path:
     from mne_bids import mark_channels, update_sidecar_json, write_raw_bids
 
     with tempfile.TemporaryDirectory(dir=place.root.parent) as scratch:
@@ -62,21 +79,25 @@ def _write_run(recording: Recording, place: Any) -> None:
         raw.info["line_freq"] = recording.design.mains
         raw.set_annotations(recording.annotations(_cell), verbose="error")
         written = write_raw_bids(raw, place, verbose="error")
-    for channel in recording.bad_channels:
-        status = "bad" if channel.is_spoiled else "good"
-        mark_channels(
-            written,
-            ch_names=raw.ch_names[recording.info.ch_names.index(channel.name)],
-            status=status,
-            descriptions=channel.history,
-            verbose="error",
-        )
+    bads, histories = recording.bads, {each.name: each.history for each in recording.bad_channels}
+    for row, name in enumerate(recording.info.ch_names):
+        if name in bads or name in histories:
+            stated, found = recording.marked_bad.get(row, ""), histories.get(name, "")
+            reasons = filter(None, (stated, found * (found not in stated)))
+            mark_channels(
+                written,
+                ch_names=raw.ch_names[row],
+                status="bad" if name in bads else "good",
+                descriptions=_cell("; ".join(reasons)),
+                verbose="error",
+            )
     entries: dict[str, Any] = {"EEGReference": recording.design.reference or "n/a"}
     entries["Manufacturer"] = "n/a"  # mne-bids would name the maker of the file format.
     entries["RecordingType"] = "discontinuous" if recording.gaps else "continuous"
     if recording.info.simulated:
         entries |= {SIMULATED_KEY: True, "TaskDescription": SIMULATED}
     update_sidecar_json(written.copy().update(extension=".json"), entries, verbose="error")
+    return Path(written.fpath)
 
 
 def _write_signal(recording: Recording, folder: Path) -> Path:

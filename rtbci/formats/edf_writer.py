@@ -1,28 +1,30 @@
 """Writing EDF+, with each channel's 16 bits spread over its own range."""
 
 import math
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtbci.core.channels import channel_kind
 from rtbci.core.errors import DataError, Notice, UsageError, listing
+from rtbci.core.markers import Event
 from rtbci.core.stream import Array
 from rtbci.core.text import one_line
 from rtbci.formats.edf import PADDING, SIMULATED_CODE
+from rtbci.formats.edf_records import LOWEST, STEPS, Records, Signal
 from rtbci.formats.recording import Recording
 
-_LOWEST, _STEPS = -32768, 65535
-_FIELD, _LABEL = 8, 16  # Characters that the header has for a number and for a name.
+_LABEL = 16  # Characters that the header has for a name.
 _LARGEST_VALUE = 9_999_998
 _MOST_RECORDS = 20_000  # Unless they last a second. Each record carries its own annotations.
 _COARSE_MICROVOLTS = 0.5
 
 
 def write(recording: Recording, path: Path) -> list[Notice]:
-    import edfio
-
     if path.suffix.lower() != ".edf":
         raise UsageError(
             f"EDF readers open only names that end in .edf. Try --out {path.stem}.edf."
@@ -30,25 +32,33 @@ def write(recording: Recording, path: Path) -> list[Notice]:
     sfreq, n_samples = recording.sfreq, recording.n_samples
     count = _record_length(recording)
     padding = -n_samples % count
-    signals, notices = _signals(recording, padding)
-    marks = [(m.sample, m.length, one_line(m.text)) for m in recording.marks()]
+    signals, notices = _signals(recording)
+    marks = [replace(mark, text=one_line(mark.text)) for mark in recording.marks()]
     if padding:
-        marks.append((n_samples, padding, PADDING))
+        marks.append(Event(n_samples, PADDING, padding))
         message = (
-            f"EDF holds whole records, so the last value is repeated {padding} time(s), under "
-            f"the annotation {PADDING}. rtbci leaves those out when it reads the file."
+            "EDF holds whole records, so the last value is repeated "
+            f"{'once' if padding == 1 else f'{padding} times'}, under the annotation {PADDING}. "
+            "rtbci leaves the repeats out when it reads the file."
         )
         notices.append(Notice("padded", message))
-    edfio.Edf(
-        signals,
-        recording=edfio.Recording(additional=[SIMULATED_CODE] * recording.info.simulated),
-        data_record_duration=round(count / sfreq, _FIELD),
-        annotations=[
-            edfio.EdfAnnotation(sample / sfreq, length / sfreq if length else None, text)
-            for sample, length, text in marks
-        ],
-    ).write(path)
+    records = Records(list(signals.values()), sfreq, count, (n_samples + padding) // count)
+    levels = partial(_levels, recording, signals)
+    remarks = [SIMULATED_CODE] * recording.info.simulated
+    with path.open("wb") as file:
+        file.writelines(records.content(levels, marks, remarks, recording.block_length))
     return notices
+
+
+def _levels(
+    recording: Recording, signals: dict[int, Signal], start: int, stop: int
+) -> NDArray[np.int16]:
+    """These samples as 16-bit levels. Beyond the end, the last one is repeated."""
+    block = recording.load(start, min(stop, recording.n_samples))[list(signals)]
+    lows, highs = np.array([(each.low, each.high) for each in signals.values()]).T[:, :, None]
+    levels = np.round((np.where(np.isfinite(block), block, 0) - lows) / ((highs - lows) / STEPS))
+    whole = (levels.clip(0, STEPS) + LOWEST).astype(np.int16)
+    return np.pad(whole, ((0, 0), (0, stop - start - block.shape[1])), mode="edge")
 
 
 def _record_length(recording: Recording) -> int:
@@ -67,34 +77,22 @@ def _record_length(recording: Recording) -> int:
     return min(exact, key=lambda n: (-n_samples % n, abs(n - sfreq)))
 
 
-def _signals(recording: Recording, padding: int) -> tuple[list[Any], list[Notice]]:
-    import edfio
-
-    info, n_samples = recording.info, recording.n_samples
+def _signals(recording: Recording) -> tuple[dict[int, Signal], list[Notice]]:
+    """The channels that EDF can hold, by their rows."""
+    info = recording.info
     lows, highs, gappy = _ranges(recording)
     fits = np.maximum(-lows, highs) <= _LARGEST_VALUE
     if bad := [info.ch_names[row] for row in info.eeg_rows if gappy[row] or not fits[row]]:
         raise DataError(
             f"EDF cannot hold the missing or huge values of {listing(bad)}. Export with --to fif."
         )
-    steps = (highs - lows) / _STEPS
-    digital = np.empty((len(lows), n_samples + padding), np.int16)
-    for start, block in recording.blocks():
-        levels = (np.where(np.isfinite(block), block, 0) - lows[:, None]) / steps[:, None]
-        digital[:, start : start + block.shape[1]] = np.round(levels) + _LOWEST
-    digital[:, n_samples:] = digital[:, n_samples - 1 : n_samples]
+    steps = (highs - lows) / STEPS
     labels = _labels(recording)
-    signals = [
-        edfio.EdfSignal.from_digital(
-            digital[row],
-            recording.sfreq,
-            label=labels[row],
-            physical_dimension="" if info.ch_kinds[row] in ("stim", "misc") else "uV",
-            physical_range=(lows[row], highs[row]),
-            digital_range=(_LOWEST, _LOWEST + _STEPS),
-        )
-        for row in np.flatnonzero(fits)
-    ]
+    units = ["" if kind in ("stim", "misc") else "uV" for kind in info.ch_kinds]
+    signals = {
+        row: Signal(labels[row], units[row], int(lows[row]), int(highs[row]))
+        for row in map(int, np.flatnonzero(fits))
+    }
     names = np.array(info.ch_names)
     coarse = (steps > _COARSE_MICROVOLTS) & (np.array(info.ch_kinds) == "eeg")
     remarks = {
@@ -123,7 +121,7 @@ def _ranges(recording: Recording) -> tuple[Array, Array, Any]:
         whole &= (np.abs(block - np.round(block)) < 1e-6).all(axis=1)
     lows, highs = np.floor(lows + 1e-6), np.ceil(highs - 1e-6)
     # Whole numbers get a whole number of steps each, and so are stored exactly.
-    spans = np.array([1, 3, 15, 51, 255, 771, 4369, 13107, _STEPS])
+    spans = np.array([1, 3, 15, 51, 255, 771, 4369, 13107, STEPS])
     exact = spans[np.searchsorted(spans, highs - lows).clip(max=len(spans) - 1)]
     return lows, np.maximum(highs, lows + np.where(whole, exact, 1)), gappy
 
@@ -138,5 +136,7 @@ def _labels(recording: Recording) -> list[str]:
         if channel_kind(label) != kind:
             label = f"{kind.upper()} {label}"[:_LABEL].strip()
         suffix = f" {number}"
+        if kind == "misc" and channel_kind(label) == "stim":  # Its values would become events.
+            label = f"MISC{suffix}"
         labels.append(label[: _LABEL - len(suffix)] + suffix if label in labels else label)
     return labels

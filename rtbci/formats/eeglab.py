@@ -1,5 +1,6 @@
-"""EEGLAB .set, with its samples inside it or in a .fdt. They stay on disk either way."""
+"""EEGLAB .set, continuous or in epochs. Its samples, inside it or in a .fdt, stay on disk."""
 
+import math
 import tempfile
 import warnings
 from pathlib import Path, PureWindowsPath
@@ -7,17 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from rtbci.core.errors import DataError
-from rtbci.core.limits import MOST_CHANNELS, require_at_most, require_rate
+from rtbci.core.errors import DataError, Notice, listing
+from rtbci.core.limits import MOST_CHANNELS, MOST_EVENTS, MOST_TRIALS, require_at_most, require_rate
 from rtbci.core.markers import Event, marker_text
 from rtbci.core.stream import Array, StreamInfo
+from rtbci.formats.epochs import MOST_EPOCH_VALUES, epoch_loader, with_epochs
 from rtbci.formats.events import timed, with_triggers
 from rtbci.formats.matlab import Matrix, SplitFile
 from rtbci.formats.recording import Recording
 from rtbci.formats.spool import bytes_of, row_loader
 from rtbci.formats.tables.emotiv import emotiv_types
 
-_FIELDS = ("nbchan", "pnts", "trials", "srate", "chanlocs", "event")
+_FIELDS = ("nbchan", "pnts", "trials", "srate", "xmin", "chanlocs", "event")
+_BOUNDARY = "boundary"
 
 
 def read(path: Path, *, events: bool = True) -> Recording:
@@ -26,12 +29,14 @@ def read(path: Path, *, events: bool = True) -> Recording:
         fields, matrix = _open_hdf5(path) if is_hdf5 else _open_matlab_5(path)
     if "srate" not in fields or (matrix is None and "data" not in fields):
         raise DataError(f'"{path}" holds no EEGLAB dataset. Save it again from EEGLAB.')
-    if fields.get("trials", 1) > 1:
-        raise DataError(f'"{path}" is cut into epochs. Give the continuous dataset.')
+    require_at_most(n_epochs := max(1, fields.get("trials", 1)), MOST_TRIALS, "epochs", path)
+    n_epochs = int(n_epochs)
     sfreq = float(fields["srate"])
     require_rate(sfreq, path)
-    matrix = matrix or _open_fdt(path, fields)
-    n_channels, n_samples = matrix.shape
+    matrix = matrix or _open_fdt(path, fields, n_epochs)
+    n_channels, n_samples = matrix.shape[0], math.prod(matrix.shape[1:])
+    if (n_epochs > 1 or len(matrix.shape) > 2) and n_samples != n_epochs * fields.get("pnts", 0):
+        raise DataError(f'"{path}" does not hold the epochs that it states. Save it again.')
     require_at_most(n_channels, MOST_CHANNELS, "channels", path)
     names, types = (_column(fields.get("chanlocs"), key, n_channels) for key in ("labels", "type"))
     names, types = [_text(name) for name in names], [_text(kind) for kind in types]
@@ -42,7 +47,47 @@ def read(path: Path, *, events: bool = True) -> Recording:
     info = StreamInfo.describe(path.name, sfreq, names, types=emotiv_types(names, types))
     recording = Recording(info, n_samples, matrix.load, [])
     recording.load(n_samples - 1, n_samples)
-    return with_triggers(recording, _events(fields.get("event"), sfreq)) if events else recording
+    if not events:
+        return recording
+    marks, tmin = _events(fields.get("event"), sfreq), float(_text(fields.get("xmin")) or 0)
+    require_at_most(len(marks), MOST_EVENTS, "events", path)
+    if n_epochs > 1 or (tmin < 0 and any(map(_text, _column(fields.get("event"), "epoch")))):
+        return _in_epochs(recording, marks, n_epochs, tmin)
+    return with_triggers(recording, marks)
+
+
+def _in_epochs(recording: Recording, marks: list[Event], n_epochs: int, tmin: float) -> Recording:
+    """An epoch's label is its event at time 0. Latencies count through all the epochs."""
+    length = recording.n_samples // n_epochs
+    zero = min(max(-tmin * recording.sfreq, 0), length - 1)  # Or the sample nearest to it.
+    inside: list[list[Event]] = [[] for _ in range(n_epochs)]
+    for mark in marks:
+        if mark.text not in ("", _BOUNDARY):
+            inside[min(max(0, mark.sample // length), n_epochs - 1)].append(mark)
+    labels, inexact, unused = [], [], dict[str, None]()
+    for at, own in enumerate(inside):
+        distances = [abs(mark.sample - at * length - zero) for mark in own]
+        nearest, texts = min(distances, default=0), set()
+        for mark, distance in zip(own, distances, strict=True):
+            if distance == nearest:
+                texts.add(mark.text)
+            else:
+                unused[mark.text] = None
+        labels.append("/".join(sorted(texts)))
+        inexact += [at] * (nearest > 1.5)  # Resampling moves an event by up to a sample.
+    if inexact:
+        message = (
+            f'These epochs of "{recording.name}" have no event at time 0, and are labelled by the '
+            f"nearest one, by index from 0: {listing(inexact)}."
+        )
+        recording.warnings.append(Notice("epochs-label-guessed", message))
+    if unused:
+        message = (
+            f'Each epoch of "{recording.name}" is one trial, labelled by its event at time 0, so '
+            f"the events at other times were not used: {listing(unused)}."
+        )
+        recording.warnings.append(Notice("events-ignored", message))
+    return with_epochs(recording, labels, tmin, [m for m in marks if m.text == _BOUNDARY])
 
 
 def _open_matlab_5(path: Path) -> tuple[dict[str, Any], Matrix | None]:
@@ -67,19 +112,31 @@ def _open_hdf5(path: Path) -> tuple[dict[str, Any], Matrix | None]:
         unwanted = [name for name in home if name not in (*_FIELDS, *["data"] * (not is_inside))]
     fields = read_mat(path, ignore_fields=[name for name in unwanted if name != "#refs#"])
 
-    def load(start: int, stop: int) -> Array:
+    def part(index: int | slice) -> Array:
         with h5py.File(path) as file:
-            return np.asarray(file[place][start:stop], np.float64).T
+            return np.asarray(file[place][index], np.float64).T
 
+    def load(start: int, stop: int) -> Array:
+        if len(shape) == 3:
+            return epoch_loader(part, shape[2], shape[1])(start, stop)
+        return part(slice(start, stop))
+
+    if is_inside and len(shape) == 3:
+        require_at_most(shape[1] * shape[2], MOST_EPOCH_VALUES, "values in an epoch", path)
     return fields.get("EEG", fields), Matrix(shape[::-1], load) if is_inside else None
 
 
-def _open_fdt(path: Path, fields: dict[str, Any]) -> Matrix:
+def _open_fdt(path: Path, fields: dict[str, Any], n_epochs: int) -> Matrix:
     """The file that the dataset names, or where the pair was renamed, the one of its own name."""
     places = (path.with_suffix(".fdt"), path.parent / PureWindowsPath(str(fields["data"])).name)
     if (file := next((place for place in places if place.is_file()), None)) is None:
         raise DataError(f'"{path}" keeps its samples in "{places[0].name}". Put that beside it.')
-    shape = int(fields["nbchan"]), int(fields["pnts"])
+    if file.suffix.lower() == ".dat":
+        raise DataError(
+            f'"{path}" keeps its samples in an old .dat file, which orders them differently. '
+            "Load it in EEGLAB and save it again."
+        )
+    shape = int(fields["nbchan"]), int(fields["pnts"]) * n_epochs
     if file.stat().st_size != 4 * shape[0] * shape[1]:
         raise DataError(
             f'"{file}" does not hold the {shape[1]} samples of {shape[0]} channels that '

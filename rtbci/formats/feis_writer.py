@@ -9,7 +9,7 @@ from rtbci.core.channels import EPOC_FEIS_ORDER
 from rtbci.core.errors import Notice
 from rtbci.core.text import to_cell
 from rtbci.formats.feis import FULL, STAGES
-from rtbci.formats.layouts import mark_if_simulated, sort_trials
+from rtbci.formats.layouts import mark_if_simulated, note_rate, sort_trials
 from rtbci.formats.recording import Recording, left_out
 
 
@@ -54,7 +54,7 @@ def write(recording: Recording, folder: Path) -> list[Notice]:
         if phase not in recording.design.phase_seconds
         and any(len(trial.phases[phase]) > length + 1 for trial in trials)
     ]
-    return left_out(spoiled) + shortened
+    return left_out(spoiled) + shortened + note_rate(recording, "feis", folder)
 
 
 def _line(cells: list[str]) -> str:

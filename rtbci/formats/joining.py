@@ -13,7 +13,7 @@ from rtbci.core.stream import Array
 from rtbci.dsp.timeline import Gap
 from rtbci.formats.recording import Design, Recording
 
-_SECONDS_BETWEEN = 1.0
+SECONDS_BETWEEN = 1.0  # For a gap whose true length is unknown.
 
 
 def difference(parts: Sequence[Recording]) -> str | None:
@@ -59,6 +59,12 @@ def join(parts: Sequence[Recording], name: str) -> Recording:
     joined.began = parts[0].began
     joined.events = [] if all(part.events is not None for part in parts) else None
     joined.faults = [] if all(part.faults is not None for part in parts) else None
+    joined.marked_bad = {
+        new: part.marked_bad[old]
+        for part, own in zip(parts, rows, strict=True)
+        for new, old in enumerate(own)
+        if old in part.marked_bad
+    }
     for part, start in zip(parts, starts, strict=False):
         _append(joined, part, start)
     return joined
@@ -66,7 +72,7 @@ def join(parts: Sequence[Recording], name: str) -> Recording:
 
 def _append(joined: Recording, part: Recording, start: int) -> None:
     if start:
-        joined.gaps.append(Gap(start, _SECONDS_BETWEEN))
+        joined.gaps.append(Gap(start, SECONDS_BETWEEN))
     joined.gaps += [Gap(start + gap.sample, gap.seconds) for gap in part.gaps]
     if joined.events is not None:
         joined.events += [replace(e, sample=start + e.sample) for e in part.events or ()]

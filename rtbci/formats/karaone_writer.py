@@ -9,7 +9,7 @@ from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.markers import Trial
 from rtbci.formats.eeglab_writer import write_set
 from rtbci.formats.karaone import AUDIO_FOLDER, INDEX_ARRAYS, INDICES_NAME, LABELS_NAME
-from rtbci.formats.layouts import mark_if_simulated, sort_trials
+from rtbci.formats.layouts import mark_if_simulated, note_rate, sort_trials
 from rtbci.formats.recording import Recording, left_out
 from rtbci.formats.wav import wav_bytes
 
@@ -36,6 +36,7 @@ def write(recording: Recording, folder: Path, *, placeholder_audio: bool = False
         *_write_signal(recording, folder / _SET_NAME),
         *_write_indices(recording, trials, folder / INDICES_NAME),
         *_write_audio(trials, folder / AUDIO_FOLDER, placeholder_audio),
+        *note_rate(recording, "karaone", folder),
     ]
 
 

@@ -2,11 +2,14 @@
 
 from pathlib import Path
 
-from rtbci.core.errors import DataError
+from rtbci.core.errors import DataError, Notice
 from rtbci.core.markers import Trial
 from rtbci.formats.recording import SIMULATED, Recording
 
 _SIMULATED_NAME = "SIMULATED.txt"
+_RATE_NAME = "SAMPLING_RATE.txt"
+_PUBLISHED = {"feis": ("FEIS", 256), "karaone": ("KaraOne", 1000)}
+OTHER_RATE = "other-rate"
 
 
 def sort_trials(
@@ -29,6 +32,20 @@ def sort_trials(
             "Export the signal with --to fif."
         )
     return kept, spoiled
+
+
+def note_rate(recording: Recording, layout: str, folder: Path) -> list[Notice]:
+    """Warn of a rate other than the published dataset's, and in a file that goes with the copy."""
+    dataset, usual = _PUBLISHED[layout]
+    if recording.sfreq == usual:
+        return []
+    message = (
+        f"This {dataset} copy is at {recording.sfreq:.10g} Hz. Public {dataset} loaders assume "
+        f"{usual} Hz, and would cut its trials wrongly without an error. For those, export the "
+        f"recording with --to {layout} --resample {usual}. rtbci itself reads the true rate."
+    )
+    (folder / _RATE_NAME).write_text(f"{message}\n", encoding="utf-8")
+    return [Notice(OTHER_RATE, message)]
 
 
 def mark_if_simulated(recording: Recording, folder: Path) -> None:

@@ -18,14 +18,19 @@ from rtbci.formats.tables.emotiv import emotiv_types
 
 
 def open_raw(reader: str, path: Path, **options: Any) -> Any:
-    """Call `mne.io.read_raw_<reader>`, and give its many kinds of failure as our own."""
+    """Call `mne.io.read_raw_<reader>`."""
     import mne
 
+    return opened(getattr(mne.io, f"read_raw_{reader}"), path, reader.upper(), **options)
+
+
+def opened(read: Callable[..., Any], path: Path, kind: str, **options: Any) -> Any:
+    """Call one of MNE's readers, and give its many kinds of failure as our own."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            raw = getattr(mne.io, f"read_raw_{reader}")(path, verbose="error", **options)
+            raw = read(path, verbose="error", **options)
     except Exception as error:
-        raise _unreadable(path, f" as {reader.upper()}", error) from error
+        raise _unreadable(path, f" as {kind}", error) from error
     require_at_most(len(raw.ch_names), MOST_CHANNELS, "channels", path)
     require_rate(raw.info["sfreq"], path)
     return raw
@@ -38,6 +43,15 @@ def signal_of(
 
     `units` are those of the file's own numbers, if it does not hold microvolts.
     """
+    n_samples, load, date = int(raw.n_times), _loader(raw, path, scales), raw.info["meas_date"]
+    if n_samples > 0:
+        load(n_samples - 1, n_samples)
+    began = date.timestamp() if date else None
+    return Recording(info_of(raw, path, units), n_samples, load, [], began=began)
+
+
+def info_of(raw: Any, path: Path, units: Sequence[str] = ()) -> StreamInfo:
+    """The channels of a Raw or of Epochs."""
     info = StreamInfo.describe(
         path.name,
         raw.info["sfreq"],
@@ -46,11 +60,16 @@ def signal_of(
         simulated=raw.info["description"] == SIMULATED,
     )
     stored = zip(info.ch_kinds, units or info.units, strict=True)
-    info = replace(info, units=tuple("" if k in ("stim", "misc") else unit for k, unit in stored))
-    n_samples, load, date = int(raw.n_times), _loader(raw, path, scales), raw.info["meas_date"]
-    if n_samples > 0:
-        load(n_samples - 1, n_samples)
-    return Recording(info, n_samples, load, [], began=date.timestamp() if date else None)
+    return replace(info, units=tuple("" if k in ("stim", "misc") else unit for k, unit in stored))
+
+
+def scales_from_volts(raw: Any) -> Array:
+    """For each channel, the factor that takes a voltage to microvolts and leaves the rest."""
+    from mne.io.constants import FIFF
+
+    stim = FIFF.FIFFV_STIM_CH
+    in_volts = [ch["unit"] == FIFF.FIFF_UNIT_V and ch["kind"] != stim for ch in raw.info["chs"]]
+    return np.where(in_volts, 1e6, 1.0)
 
 
 def stated_units(raw: Any) -> list[str]:
@@ -66,11 +85,7 @@ def annotations_of(raw: Any) -> list[Event]:
 
 
 def _loader(raw: Any, path: Path, scales: Sequence[float] | None) -> Callable[[int, int], Array]:
-    from mne.io.constants import FIFF
-
-    stim = FIFF.FIFFV_STIM_CH
-    in_volts = [ch["unit"] == FIFF.FIFF_UNIT_V and ch["kind"] != stim for ch in raw.info["chs"]]
-    factors = (np.where(in_volts, 1e6, 1.0) if scales is None else np.array(scales))[:, None]
+    factors = (scales_from_volts(raw) if scales is None else np.array(scales))[:, None]
 
     def load(start: int, stop: int) -> Array:
         if start >= stop:

@@ -47,6 +47,7 @@ class Recording:
     `events` are the file's own, for a file that has events rather than trials.
     `began` is the Unix time of the first sample, where the file states it.
     `faults` are the stretches in which electrodes were bad, or None where nobody has looked.
+    `marked_bad` has the row of each channel that the file itself calls bad, with its reason.
     """
 
     info: StreamInfo
@@ -60,6 +61,7 @@ class Recording:
     warnings: list[Notice] = field(default_factory=list)
     began: float | None = None
     faults: list[Fault] | None = None
+    marked_bad: dict[int, str] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -86,6 +88,21 @@ class Recording:
     def bad_channels(self) -> list[BadChannel]:
         """Those that are known to have been bad at any time."""
         return by_channel(self.faults or (), self.ch_names, self.sfreq, self.n_samples)
+
+    def mark_bad(self, reasons: dict[int, str], source: str) -> None:
+        """Take over the rows that the file `source` calls bad, and warn of them."""
+        if reasons:
+            self.marked_bad = self.marked_bad | reasons
+            names = listing(self.info.ch_names[row] for row in reasons)
+            message = f'"{source}" marks {names} as bad. --channels can leave those out.'
+            self.warnings.append(Notice("bad-channels", message))
+
+    @property
+    def bads(self) -> list[str]:
+        """What an export marks: the spoiled electrodes, and those that the file calls bad."""
+        spoiled = {channel.name for channel in self.bad_channels if channel.is_spoiled}
+        names = enumerate(self.info.ch_names)
+        return [name for row, name in names if name in spoiled or row in self.marked_bad]
 
     def require_phase(self, phase: str, remedy: str) -> None:
         if not self.trials:
@@ -117,9 +134,14 @@ class Recording:
         lost = self._samples_lost[passed]
         return self.start_time + (samples + lost) / self.sfreq
 
+    @property
+    def block_length(self) -> int:
+        """How many samples of every channel make a few megabytes."""
+        return max(1, _VALUES_PER_BLOCK // len(self.info.ch_names))
+
     def blocks(self, longest: int = _VALUES_PER_BLOCK) -> Iterator[tuple[int, Array]]:
         """The whole signal, a few megabytes at a time, each with its first sample's number."""
-        size = max(1, min(longest, _VALUES_PER_BLOCK // len(self.info.ch_names)))
+        size = max(1, min(longest, self.block_length))
         for start in range(0, self.n_samples, size):
             yield start, self.load(start, min(start + size, self.n_samples))
 
@@ -183,22 +205,32 @@ class Recording:
             [spelled(event.text) for event in marks],
         )
 
+    @property
+    def mne_scales(self) -> Array:
+        """A column that takes each channel to MNE's unit, which is volts for a voltage."""
+        return np.where(np.isin(self.info.ch_kinds, ("stim", "misc")), 1, 1e-6)[:, None]
+
+    def mne_info(self) -> Any:
+        import mne
+
+        names, kinds = list(self.info.ch_names), list(self.info.ch_kinds)
+        info = mne.create_info(names, self.sfreq, kinds, verbose="error")
+        info["description"] = SIMULATED if self.info.simulated else None
+        info["bads"] = self.bads
+        return info
+
     def to_mne(self) -> Any:
         """An `mne.io.Raw` with every channel, and the events and gaps as annotations.
 
-        Electrodes that a session found bad are in `info["bads"]`.
+        Electrodes that a session found bad, or that the file calls bad, are in `info["bads"]`.
         """
         import mne
 
-        kinds = list(self.info.ch_kinds)
-        data = np.empty((len(kinds), self.n_samples))
+        data = np.empty((len(self.info.ch_names), self.n_samples))
         for start, block in self.blocks():
             data[:, start : start + block.shape[1]] = block
-        data *= np.where(np.isin(kinds, ("stim", "misc")), 1, 1e-6)[:, None]
-        info = mne.create_info(list(self.info.ch_names), self.sfreq, kinds, verbose="error")
-        info["description"] = SIMULATED if self.info.simulated else None
-        info["bads"] = [channel.name for channel in self.bad_channels if channel.is_spoiled]
-        raw = mne.io.RawArray(data, info, verbose="error")
+        data *= self.mne_scales
+        raw = mne.io.RawArray(data, self.mne_info(), verbose="error")
         return raw.set_annotations(self.annotations(), verbose="error")
 
 

@@ -8,7 +8,15 @@ from rtbci.core.errors import DataError, Notice, StorageError, UsageError, listi
 from rtbci.core.faults import spoiled_warning
 from rtbci.core.files import staged
 from rtbci.core.text import file_name
-from rtbci.formats import bids, bids_writer, edf_writer, feis_writer, fif, karaone_writer
+from rtbci.formats import (
+    bids,
+    bids_adding,
+    bids_writer,
+    edf_writer,
+    feis_writer,
+    fif_writer,
+    karaone_writer,
+)
 from rtbci.formats.electrode_survey import surveyed
 from rtbci.formats.joining import by_subject, join_noted
 from rtbci.formats.recording import Recording
@@ -19,7 +27,7 @@ Writer = Callable[[Recording, Path], list[Notice]]
 _WRITERS: dict[str, tuple[Writer, str | None]] = {
     "karaone": (karaone_writer.write, None),
     "feis": (feis_writer.write, None),
-    "fif": (fif.write, "_raw.fif"),
+    "fif": (fif_writer.write, "_raw.fif"),
     "edf": (edf_writer.write, ".edf"),
 }
 LAYOUTS = ("bids", *_WRITERS)
@@ -38,13 +46,20 @@ def usual_name(stem: str, layout: str) -> str:
 
 
 def export(
-    recordings: Sequence[Recording], layout: str, out: Path, *, placeholder_audio: bool = False
+    recordings: Sequence[Recording],
+    layout: str,
+    out: Path,
+    *,
+    placeholder_audio: bool = False,
+    session: str | None = None,
 ) -> list[Notice]:
     """`out` appears only once it is complete.
 
-    Several participants get a folder each, unless `out` names one file.
+    Several participants get a folder each, unless `out` names one file. Where `out` is a BIDS
+    dataset, the recordings are added to it. `session` is their BIDS session's label.
     """
     require_layout(layout)
+    session = _session_label(session, layout)
     if empty := [recording.name for recording in recordings if not recording.n_samples]:
         raise DataError(f'"{empty[0]}" has no samples to export. Give another recording.')
     notices = []
@@ -52,23 +67,45 @@ def export(
         recordings = [surveyed(recording) for recording in recordings]
         for each in recordings:
             notices += spoiled_warning(each.bad_channels, each.name, "They are marked as bad.")
+    if layout == "bids":
+        return notices + _write_bids(by_subject(recordings), out, session)
     return notices + _write(by_subject(recordings), layout, out, placeholder_audio)
+
+
+def _session_label(session: str | None, layout: str) -> str | None:
+    if session is None:
+        return None
+    if layout != "bids":
+        raise UsageError("--session is a label for BIDS. Leave it out, or export with --to bids.")
+    label = session.removeprefix("ses-")
+    if not label or label != bids_writer.label(label):
+        raise UsageError(
+            f'BIDS cannot call a session "{session}". Give --session up to 40 ASCII letters and '
+            "digits, such as 2 or day2."
+        )
+    return label
+
+
+def _write_bids(
+    subjects: dict[str, list[Recording]], out: Path, session: str | None
+) -> list[Notice]:
+    labels, notices = _distinct(list(subjects), bids_writer.label)
+    runs = dict(zip(labels, subjects.values(), strict=True))
+    if (out / bids.DESCRIPTION).is_file():
+        return notices + bids_adding.add(runs, out, session)
+    if bids.is_folder(out):
+        raise StorageError(
+            f'"{out}" is only a part of a BIDS dataset. To add to that, give --out the folder '
+            f"that holds {bids.DESCRIPTION}."
+        )
+    with staged(out, folder=True) as draft:
+        return notices + bids_writer.write(runs, draft, session)
 
 
 def _write(
     subjects: dict[str, list[Recording]], layout: str, out: Path, placeholder_audio: bool
 ) -> list[Notice]:
     recordings = [recording for own in subjects.values() for recording in own]
-    if layout == "bids":
-        if bids.is_folder(out):
-            raise StorageError(
-                f'"{out}" is a BIDS dataset already, and rtbci never changes one. To get everyone '
-                "into one dataset, export the folder that holds their sessions, with a new --out."
-            )
-        labels, notices = _distinct(list(subjects), bids_writer.label)
-        with staged(out, folder=True) as draft:
-            runs = dict(zip(labels, subjects.values(), strict=True))
-            return notices + bids_writer.write(runs, draft)
     write, ending = _WRITERS[layout]
     if placeholder_audio and layout == "karaone":
         write = partial(karaone_writer.write, placeholder_audio=True)

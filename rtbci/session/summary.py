@@ -13,14 +13,17 @@ import numpy as np
 from rtbci.core.errors import Notice, RtbciError
 from rtbci.core.files import replace_text, writing_to
 from rtbci.core.markers import PHASES
+from rtbci.core.settings import built_in
 from rtbci.core.stream import StreamInfo
 from rtbci.core.text import file_name, to_cell
 from rtbci.core.version import library_versions
 from rtbci.evaluation.outcomes import Outcomes
+from rtbci.formats.layouts import OTHER_RATE
 from rtbci.formats.recording import Recording
 from rtbci.formats.session import JSON_NAME, TRIALS_NAME
 from rtbci.formats.session_part import FORMAT_VERSION
 from rtbci.formats.writers import export
+from rtbci.paradigm.schema import Paradigm
 from rtbci.session.plan import Plan
 
 
@@ -110,6 +113,16 @@ def write_layout(plan: Plan, recording: Recording) -> list[Notice]:
         if plan.earlier and (plan.out / layout).exists():
             with writing_to(plan.out):
                 (plan.out / layout).rename(plan.out / f"{layout}-before-part-{plan.part}")
-        return export([recording], layout, out)
+        notices = export([recording], layout, out)
     except (RtbciError, MemoryError) as error:
         return [Notice("no-export", f"No {layout} folder was written. {error}")]
+    return [n for n in notices if n.code != OTHER_RATE or _asks_for_layout(plan.paradigm)]
+
+
+def _asks_for_layout(paradigm: Paradigm) -> bool:
+    """Whether the copy is meant for a public loader. Else only a file in it tells of its rate.
+
+    So it is for a dataset's own paradigm, and for a user's paradigm that names a layout.
+    """
+    is_users = "layout" in paradigm.model_fields_set and paradigm.name not in built_in("paradigms")
+    return is_users or paradigm.name == paradigm.layout

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import edfio
@@ -181,3 +182,77 @@ def test_the_neuroscan_bridges_counts_in_xdf(labels):
     recording = rtbci.read(write_xdf("a.xdf", [(tag, header.replace(b"<desc>", scale)), *rest]))
     np.testing.assert_allclose(signal_of(recording)[:2], SIGNAL[:2])
     assert (recording.other_channels, events(recording)) == (["Trigger"], [(50, "7")])
+
+
+@pytest.mark.parametrize("bits", [16, 32])
+@pytest.mark.parametrize("n_extra", [1, 150, 1000])
+def test_what_follows_the_signal_of_a_cnt_is_left_out(bits, n_extra):
+    other = np.random.default_rng(0).integers(-(2 ** (bits - 1)), 2 ** (bits - 1), (5, n_extra))
+    marks = [(100, 7), (399 + n_extra, 0)]
+    recording = rtbci.read(write_cnt("a.cnt", np.hstack([SIGNAL, other]), bits, NAMES, marks, 400))
+    np.testing.assert_allclose(signal_of(recording), SIGNAL / 2, rtol=1e-6)
+    assert (codes(recording)[0], events(recording)) == ("sample-count", [(100, "7")])
+
+
+@pytest.mark.parametrize(
+    ("stated", "event", "why"),
+    [(300, 350, "events lie"), (120, 9, "looks like signal"), (900, 9, "cut short")],
+)
+def test_a_cnt_that_miscounts_is_read_whole_with_a_warning(stated, event, why):
+    recording = rtbci.read(write_cnt("a.cnt", SIGNAL, 32, NAMES, [(event, 7)], stated))
+    assert (recording.n_samples, events(recording)) == (400, [(event, "7")])
+    assert why in recording.warnings[0].message
+
+
+@pytest.mark.parametrize(("kind", "dtype"), [("IEEE_FLOAT_32", "<f4"), ("INT_16", "<i2")])
+def test_the_v_amps_unnamed_last_channel_is_left_out(kind, dtype):
+    common = "Version 1.0\n[Common Infos]\nCodepage=UTF-8\nDataFile=a.eeg\n"
+    Path("a.ahdr").write_text(
+        f"Brain Vision V-Amp Data Header File {common}MarkerFile=a.amrk\nDataFormat=BINARY\n"
+        "DataOrientation=MULTIPLEXED\nNumberOfChannels=4\nSamplingInterval=10000\n"
+        f"[Binary Infos]\nBinaryFormat={kind}\n[Channel Infos]\n"
+        + "".join(f"Ch{n}={name},,0.5,µV\n" for n, name in enumerate(NAMES[:4], 1)),
+        "utf-8",
+    )
+    marks = "[Marker Infos]\nMk1=New Segment,,1,1,0\nMk2=Stimulus,S  1,51,1,0\n"
+    Path("a.amrk").write_text(f"Brain Vision V-Amp Data Marker File {common}{marks}", "utf-8")
+    SIGNAL.T.astype(dtype).tofile("a.eeg")
+    for name in ("a.ahdr", "a.amrk", "a.eeg"):
+        recording = rtbci.read(name)
+        np.testing.assert_allclose(signal_of(recording), SIGNAL[:4] / 2, rtol=1e-6)
+        assert events(recording) == [(50, "Stimulus/S  1")]
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("uV", 1), ("mV", 1e-3)])
+@pytest.mark.parametrize("name", ["a_raw.fif", "a-epo.fif"])
+def test_a_fif_that_is_not_in_volts(unit, scale, name):
+    info = mne.create_info(NAMES[:4], 100, "eeg")
+    kind, values = mne.io.RawArray, SIGNAL[:4] * scale
+    if "epo" in name:
+        kind, values = mne.EpochsArray, np.array(np.hsplit(values, 2))
+    kind(values, info, verbose="error").save(name, verbose="error")
+    assert codes(rtbci.read(name)) == ["unit-differs"]
+    Path(f"{name}.toml").write_text(f'unit = "{unit}"')
+    np.testing.assert_allclose(signal_of(rtbci.read(name)), SIGNAL[:4], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "neuroscan-extra-block.cnt",
+        "fif-in-microvolts/words_raw.fif",
+        "eeglab-epochs.set",
+        "vamp/run.ahdr",
+    ],
+)
+def test_imitations_of_real_files_through_info_and_an_export(name, data, cli):
+    folder = data.parent / "cases/files"
+    expected = json.loads((folder / "expected.json").read_text("utf-8"))[name]
+    assert cli("export", folder / name, "--to", "fif", "--out", "o_raw.fif").status == 0
+    for path in (folder / name, "o_raw.fif"):
+        info = cli("info", path, "--json").json
+        info |= {"n_eeg": len(info["ch_names"]), "first_channel": info["ch_names"][0]}
+        keys = ("sfreq", "n_samples", "n_eeg", "first_channel", "events")
+        assert [info[key] for key in keys] == [expected[key] for key in keys]
+    first = mne.io.read_raw_fif("o_raw.fif", verbose="error").get_data()[0, 0] * 1e6
+    assert first == pytest.approx(expected["first_value_uv"], abs=0.06)

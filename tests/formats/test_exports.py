@@ -1,8 +1,5 @@
 import json
-import os
-import shutil
-import subprocess
-import sys
+import tracemalloc
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,9 +13,11 @@ import rtbci
 from rtbci.core.errors import DataError
 from rtbci.dsp.timeline import Gap
 from rtbci.formats.datasets import read_all
+from rtbci.formats.joining import join
 from rtbci.formats.recording import Design
 from rtbci.formats.resampling import resampled
 from rtbci.formats.writers import export
+from tests.formats.bids_validator import valid_bids
 from tests.formats.files import codes, events, write_cnt, write_table
 from tests.support import noise, recording_of, signal_of
 
@@ -71,12 +70,7 @@ def test_bids_passes_the_validator_and_mne_bids_reads_it(data):
     real = [data / "areeg-words/p01/نعم.csv", data / "formats/bdf"]
     notices = export([simulated, simulated, *map(rtbci.read, real)], "bids", Path("out"))
     assert [notice.code for notice in notices] == ["subjects-renamed", "no-mains", "no-reference"]
-    validator = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
-    command, offline = [validator, "out", "--format", "json"], {"DENO_NO_UPDATE_CHECK": "1"}
-    ran = subprocess.run(command, capture_output=True, env=os.environ | offline, check=False)
-    report = json.loads(ran.stdout)
-    assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
-    assert (ran.returncode, len(report["summary"]["subjects"])) == (0, 3)
+    assert len(valid_bids("out")["subjects"]) == 3
     place = mne_bids.BIDSPath(subject="P01", task="yesno", run=2, datatype="eeg", root="out")
     raw = mne_bids.read_raw_bids(place, verbose="error")
     assert (raw.info["line_freq"], raw.annotations.description[0]) == (50, "imagined:=1+1")
@@ -167,3 +161,79 @@ def test_any_cap_suits_a_script_for_256_hz(data, cli):
     before, after = rtbci.read(source), rtbci.read("o.edf")
     assert (after.sfreq, after.n_samples) == (256, 32000)
     assert events(after) == [(round(sample * 1.6), text) for sample, text in events(before)]
+
+
+@pytest.mark.parametrize(("layout", "usual"), [("feis", 256), ("karaone", 1000)])
+@pytest.mark.parametrize("sfreq", [128, 500])
+def test_a_copy_at_another_rate_names_the_flag_that_mends_it(layout, usual, sfreq, cli):
+    source = recording_of(noise(3, 4 * sfreq), sfreq, trials=[("a", 0, sfreq)])
+    export([source], "fif", Path("a_raw.fif"))
+    warnings = cli("export", "a_raw.fif", "--to", layout, "--out", "o", "--json").json["warnings"]
+    (message,) = (each["message"] for each in warnings if each["code"] == "other-rate")
+    assert f"at {sfreq} Hz" in message
+    assert f"--resample {usual}" in message
+    assert Path("o/SAMPLING_RATE.txt").read_text("utf-8").strip() == message
+    assert rtbci.read("o").sfreq == sfreq
+    mended = cli("export", "a_raw.fif", "--to", layout, "--out", "r", "--resample", usual, "--json")
+    assert ("other-rate" in mended.codes, rtbci.read("r").sfreq) == (False, usual)
+    assert not Path("r/SAMPLING_RATE.txt").exists()
+
+
+@pytest.mark.parametrize(
+    ("paradigm", "source", "warns"),
+    [("karaone", "epoc", True), ("own.toml", "epoc", True), ("yes-no", "neuroscan", False)],
+)
+def test_a_session_warns_of_the_rate_where_the_layout_was_asked_for(paradigm, source, warns, cli):
+    own = (Path(rtbci.__file__).parents[1] / "paradigms/yes-no.toml").read_text("utf-8")
+    Path("own.toml").write_text(own.replace('"feis"', '"karaone"'), "utf-8")
+    flags = ("--trials", 1, "--speed", 0, "--headless", "--out", "s", "--json")
+    assert (
+        "other-rate" in cli("run", paradigm, "--source", f"sim:{source}", *flags).codes
+    ) == warns
+    assert len(list(Path("s").rglob("SAMPLING_RATE.txt"))) == 1
+
+
+@pytest.mark.parametrize("layout", ["fif", "edf"])
+def test_a_long_export_never_holds_its_signal(layout, monkeypatch):
+    monkeypatch.setattr("rtbci.formats.recording._VALUES_PER_BLOCK", 10_000)
+    signal = noise(14, 400_001)
+    recording = recording_of(signal, 1000, trials=[("a", 399_000, 400_001)], faults=[])
+    export([recording_of(noise(2, 100))], layout, Path("imports", OUTS[layout]))
+    tracemalloc.start()
+    try:
+        export([recording], layout, Path(OUTS[layout]))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < signal.size  # Half of what it takes at 16 bits.
+    again = rtbci.read(OUTS[layout])
+    assert np.abs(signal_of(again) - signal).max() < (2e-3 if layout == "edf" else 1e-12)
+    assert again.trials == recording.trials
+
+
+@pytest.mark.parametrize(("sfreq", "n"), [(256, 901), (1000, 3000), (128, 672), (0.5, 9)])
+def test_edf_is_byte_for_byte_what_edfio_would_write(sfreq, n):
+    """For records whose length is exact in binary. Else edfio writes 4.8 as 4.800000000000001."""
+    trials = [("نعم", 0, 3), ("no", n - 4, n)]
+    export([recording_of(noise(3, n), sfreq, trials=trials)], "edf", Path("o.edf"))
+    ours = edfio.read_edf("o.edf", lazy_load_data=False)
+    assert [mark.text for mark in ours.annotations[:2]] == ["imagined:نعم", "imagined:no"]
+    theirs = edfio.Edf(
+        ours.signals, data_record_duration=ours.data_record_duration, annotations=ours.annotations
+    )
+    assert theirs.to_bytes() == Path("o.edf").read_bytes()
+
+
+@pytest.mark.parametrize("bads", [["C4"], ["C3", "VEO"]])
+def test_channels_that_a_file_calls_bad_stay_so(bads, cli):
+    signal = noise(4, 3000) * [[1], [1], [0], [1]]
+    info = mne.create_info(["C3", "C4", "Cz", "VEO"], 250, ["eeg", "eeg", "eeg", "eog"])
+    info["bads"] = bads
+    mne.io.RawArray(signal * 1e-6, info, verbose="error").save("a_raw.fif", verbose="error")
+    (warning,) = rtbci.read("a_raw.fif").warnings
+    assert f"marks {', '.join(bads)} as bad" in warning.message
+    assert cli("export", "a_raw.fif", "--to", "bids", "--out", "b", "--resample", 128).status == 0
+    assert cli("export", "b", "--to", "fif", "--out", "c_raw.fif").status == 0
+    assert set(mne.io.read_info("c_raw.fif", verbose="error")["bads"]) == {*bads, "Cz"}
+    other = recording_of(noise(3, 100), 250, ["Cz", "C4", "C3"])
+    assert join([other, rtbci.read("a_raw.fif")], "both").to_mne().info["bads"] == bads[:1]
