@@ -15,6 +15,7 @@ from rtbci.core.stream import Array, StreamInfo
 from rtbci.formats.epochs import MOST_EPOCH_VALUES, epoch_loader, with_epochs
 from rtbci.formats.events import timed, with_triggers
 from rtbci.formats.matlab import Matrix, SplitFile
+from rtbci.formats.matlab_check import require_sound
 from rtbci.formats.recording import Recording
 from rtbci.formats.spool import bytes_of, row_loader
 from rtbci.formats.tables.emotiv import emotiv_types
@@ -94,6 +95,7 @@ def _open_matlab_5(path: Path) -> tuple[dict[str, Any], Matrix | None]:
     from pymatreader import read_mat
 
     split = SplitFile(path, _FIELDS, large="data", within="EEG")
+    require_sound(split.small)
     with tempfile.TemporaryDirectory() as folder:
         small = Path(folder, "fields.mat")
         small.write_bytes(split.small)

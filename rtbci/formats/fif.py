@@ -1,17 +1,18 @@
 """MNE's own format, continuous or in epochs."""
 
+import gzip
 import re
+import struct
 import sys
-import threading
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rtbci.core.errors import DataError
-from rtbci.core.limits import require_at_most
+from rtbci.core.limits import MOST_TRIALS, require_at_most
 from rtbci.core.markers import Event
-from rtbci.core.stream import Array
-from rtbci.formats.epochs import MOST_EPOCH_VALUES, epoch_loader, with_epochs
+from rtbci.formats.epochs import MOST_EPOCH_VALUES, with_epochs
 from rtbci.formats.events import with_triggers
 from rtbci.formats.mne_raw import (
     annotations_of,
@@ -22,13 +23,17 @@ from rtbci.formats.mne_raw import (
     signal_of,
 )
 from rtbci.formats.recording import Recording
+from rtbci.formats.spool import Spool, row_loader
 
 ENDINGS = (".fif", ".fif.gz")
+_TAG = struct.Struct(">8xii")  # Its size, and where the next is: 0 for right after it, -1 for none.
+_MOST_TAGS = 2_000_000
 
 
 def read(path: Path) -> Recording:
     from mne.io import BaseRaw
 
+    _require_an_end(path)
     content = _open(path)
     units = ["volts"] * len(content.ch_names)
     if isinstance(content, BaseRaw):
@@ -39,6 +44,23 @@ def read(path: Path) -> Recording:
     rows = (row for row, name in enumerate(content.ch_names) if name in content.info["bads"])
     recording.mark_bad(dict.fromkeys(rows, ""), path.name)
     return recording
+
+
+def _require_an_end(path: Path) -> None:
+    """Each tag says where the next one is, and MNE would follow a circle of them for ever."""
+    position, seen = 0, set()
+    with (gzip.open if path.name.lower().endswith(".gz") else open)(path, "rb") as file:
+        while position not in seen and position >= 0:
+            seen.add(position)
+            require_at_most(len(seen), _MOST_TAGS, "tags", path)
+            file.seek(position)
+            if len(tag := file.read(_TAG.size)) < _TAG.size:
+                return
+            size, following = _TAG.unpack(tag)
+            if following < 0:
+                return
+            position = following or position + _TAG.size + size
+    raise DataError(f'"{path}" is damaged: its parts do not lead to its end. Copy it again.')
 
 
 def _open(path: Path) -> Any:
@@ -57,25 +79,22 @@ def _open(path: Path) -> Any:
 
 
 def _from_epochs(epochs: Any, path: Path, units: list[str]) -> Recording:
+    """The samples go to a temporary file, since MNE would keep this one open."""
     n_channels, length = len(epochs.ch_names), len(epochs.times)
     require_at_most(n_channels * length, MOST_EPOCH_VALUES, "values in an epoch", path)
-    scales, one_reader = scales_from_volts(epochs)[:, None], threading.Lock()
-
-    @lru_cache(1)
-    def epoch(at: int) -> Array:
-        with one_reader:
-            values: Array = epochs.get_data(item=at, verbose="error")[0] * scales
-        return values
-
+    require_at_most(len(epochs.events), MOST_TRIALS, "epochs", path)
+    scales, spool = scales_from_volts(epochs), Spool()
+    for at in range(len(epochs.events)):
+        values = epochs.get_data(item=at, verbose="error")[0]
+        with np.errstate(all="ignore"):
+            spool.append((values.T * scales).astype(np.float64, casting="safe").tobytes())
     names: dict[int, list[str]] = {}
     for name, code in epochs.event_id.items():
         names.setdefault(code, []).append(name)
     labels = ["/".join(names.get(code, [str(code)])) for code in epochs.events[:, 2]]
-    load = epoch_loader(epoch, n_channels, length)
+    load = row_loader(spool.read, 0, np.dtype(np.float64), n_channels)
     recording = Recording(info_of(epochs, path, units), len(labels) * length, load, [])
-    recording = with_epochs(recording, labels, epochs.tmin)
-    load(recording.n_samples - 1, recording.n_samples)
-    return recording
+    return with_epochs(recording, labels, epochs.tmin)
 
 
 def _unescaped(text: str) -> str:

@@ -1,4 +1,5 @@
 import json
+import struct
 from pathlib import Path
 
 import edfio
@@ -127,7 +128,7 @@ def test_emotiv_in_xdf_and_a_choice_of_streams():
     recording = rtbci.read(write_xdf("a.xdf", quality, eeg))
     assert (recording.ch_names, events(recording)) == (["AF3", "F7"], [(20, "9")])
     write_xdf("a.xdf", eeg, xdf_stream("second", "EEG", 128, stamps, noise(50, 2)))
-    with pytest.raises(DataError, match=r'"second".*stream = '):
+    with pytest.raises(DataError, match=r'(?s)"second".*stream = '):
         rtbci.read("a.xdf")
     Path("recording.toml").write_text('stream = "second"\nchannels = ["c3", "c4"]')
     assert rtbci.read("a.xdf").ch_names == ["C3", "C4"]
@@ -256,3 +257,13 @@ def test_imitations_of_real_files_through_info_and_an_export(name, data, cli):
         assert [info[key] for key in keys] == [expected[key] for key in keys]
     first = mne.io.read_raw_fif("o_raw.fif", verbose="error").get_data()[0, 0] * 1e6
     assert first == pytest.approx(expected["first_value_uv"], abs=0.06)
+
+
+@pytest.mark.parametrize(("size", "following"), [(4, 36), (-16, 0), (-999, 0)])
+def test_a_fif_whose_tags_go_round_is_refused(size, following):
+    export([recording_of(SIGNAL)], "fif", Path("a_raw.fif"))
+    content = bytearray(Path("a_raw.fif").read_bytes())
+    struct.pack_into(">ii", content, 56 + 8, size, following)  # The third tag.
+    Path("a_raw.fif").write_bytes(content)
+    with pytest.raises(DataError, match="do not lead to its end"):
+        rtbci.read("a_raw.fif")

@@ -131,3 +131,13 @@ def test_a_file_of_epochs_that_was_cut_short_is_refused(name):
     Path(name).write_bytes(Path(name).read_bytes()[:2200])
     with pytest.raises(DataError, match=name):
         rtbci.read(name)
+
+
+@pytest.mark.parametrize("kind", [0, 14, 200])
+def test_an_event_of_no_known_type_is_refused_before_scipy_crashes_on_it(kind):
+    write_set([("yes", 21.0)])
+    latency = np.float64(21).tobytes()
+    tag, damaged = (np.array([each, 8], "<u4").tobytes() + latency for each in (9, kind))
+    Path("a.set").write_bytes(Path("a.set").read_bytes().replace(tag, damaged))
+    with pytest.raises(DataError, match="damaged values"):
+        rtbci.read("a.set")
