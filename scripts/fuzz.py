@@ -112,16 +112,30 @@ def simulated_session(out, seconds, trials):
         return Session(plan, source).result().recording
 
 
-def read_file(name):
+def read_file(name, signal=None):
+    """`signal` is the recording to open, where `name` is a file that goes with it."""
+
     def parse(data):
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_bytes(data)
-        recording = rtbci.read(name)
+        recording = rtbci.read(signal or name)
         json.dumps([recording.event_counts(), list(map(recording.problem, recording.trials))])
         for _ in recording.blocks():
             pass
 
     return parse
+
+
+def together(folder, files):
+    """A seed for each file of a recording, each beside whole copies of the others."""
+    seeds = []
+    for number, (name, data) in enumerate(files.items()):
+        home = Path(f"{folder}-{number}")
+        home.mkdir()
+        for other, content in files.items():
+            (home / other).write_bytes(content)
+        seeds.append((read_file(home / name, home / next(iter(files))), data))
+    return seeds
 
 
 def xdf():
@@ -231,7 +245,101 @@ def tables():
         "flow.csv": table("", lambda n: [n, *eeg(n, 21), 1.7e9 + n / 250, 0], "\t")[1:],
         "plain.csv": table("time;Cz;Pz", lambda n: [n / 100, *eeg(n, 2)], ";").replace(b".", b","),
     }
-    return [(read_file(name), data) for name, data in files.items()]
+    muse = "timestamps,TP9,AF7,AF8,TP10,Right AUX"
+    unicorn = ",".join(f"EEG {n}" for n in range(1, 9)) + ",Counter,Validation Indicator"
+    files |= {
+        "bci2.txt": table(
+            "%OpenBCI Raw EEG Data\n%Sample Rate = 250,0 Hz", lambda n: [n, *eeg(n, 8)], ", "
+        ).replace(b".", b","),
+        "bci5.txt": table(
+            "%OpenBCI Raw EEG Data\n%Number of channels = 4\n%Sample Rate = 200 Hz\n" + "0.0," * 7,
+            lambda n: [n, *eeg(n, 4), 0, 1.6e12 + 5 * n, "12:00:00.000"],
+        ),
+        "late.csv": table(muse, lambda n: [1.5e9 + n / 256, *eeg(n, 5), *[int(n == 19)] * (n > 9)]),
+        "flow20.csv": table("", lambda n: [n, *eeg(n, 21), 1.6e9 + n / 250])[1:],
+        "unicorn.csv": table(unicorn, lambda n: [*eeg(n, 8), n, 1]),
+        "log.csv": table("time,C3,C4,MARKERS[a,b],TICK", lambda n: [4 * n, *eeg(n, 2), n // 20, n]),
+    }
+    indexed = table(
+        "title:t, sampling rate:128, samples:40\n"
+        "Timestamp,EEG.Counter,EEG.Interpolated,EEG.AF3,MarkerIndex,MarkerType,MarkerValueInt",
+        lambda n: [1.6e9 + n / 128, n, 0, *eeg(n, 1), {5: 1, 9: -1, 20: 2}.get(n, ""), "", ""],
+    )
+    times = {f"{end}Datetime": "2020-09-13T12:26:40.04+00:00" for end in ("start", "end")}
+    markers = {"Markers": [{"index": n, "value": "yes", **times} for n in (1, 2)]}
+    sets = [
+        {"e.md.csv": indexed, "ecortex.marker.json": json.dumps(markers).encode()},
+        {
+            "e.csv": indexed,
+            "e_intervalMarker.csv": b"latency,duration,type,marker_value,timestamp,marker_id\n"
+            b"0.04,0.03,cue,yes,1600000000.04,1\n0.156,0,cue,7,,2\n",
+        },
+        {
+            "u.csv": table(
+                "collect.....= UnicornPy_1\nsamplerate..= 250.000\nFZ, C3, Sample",
+                lambda n: [*eeg(n, 2), 15 + n],
+            ),
+            "u.csve": b"collect.....= UnicornPy_1\nLatency, Event\n20,8\n40,6\n",
+        },
+        {
+            "t.csv": table("0,1,2,3", lambda n: [n / 100, *eeg(n, 2), n // 20]),
+            "t.csv.toml": b'sfreq = 100\neeg = ["2-3"]\ntime_column = 1\ntime_unit = "s"\n'
+            b'label_column = -1\nevents = "{name}.tsv"\nevent_names = {1 = "yes"}\n',
+            "t.tsv": b"onset\tduration\ttrial_type\n0.05\t0.1\t1\n0.2\tn/a\tno\n",
+        },
+        {
+            "rows.csv": b"C3,1.5,20.5,3,-14\nC4,7,-8.25,19,2\n",
+            "rows.csv.toml": b'sfreq = 100\naxes = ["channels", "samples"]\n',
+        },
+    ]
+    seeds = [(read_file(name), data) for name, data in files.items()]
+    return seeds + [seed for at, each in enumerate(sets) for seed in together(f"set{at}", each)]
+
+
+def arrays():
+    from scipy.io import savemat
+
+    def saved(save, *values, **named):
+        save(file := io.BytesIO(), *values, **named)
+        return file.getvalue()
+
+    def repacked(members, name):
+        """A member's checksum would keep most mutations from the parser."""
+
+        def parse(data):
+            with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+                for member, content in (members | {name: data}).items():
+                    archive.writestr(member, content)
+            read_file("packed.npz")(packed.getvalue())
+
+        return parse
+
+    signal = np.random.default_rng(0).normal(0, 10, (3, 2, 8))
+    names = np.array(["C3", "C4"], object)
+    epochs = {"X": signal, "y": np.array(["a", "b", "a"]), "fs": 100, "ch_names": ["C3", "C4"]}
+    nested = {"epo": {"x": signal.T, "y": np.eye(3), "fs": 100, "clab": names}}
+    openvibe = {
+        "samples": signal.reshape(-1, 2),
+        "sampleTime": np.arange(24.0)[:, None] / 100,
+        "samplingFreq": 100,
+        "channelNames": names,
+        "stims": [[0.05, 769, 0], [0.1, 770, 0.05]],
+    }
+    members = {f"{name}.npy": saved(np.save, values) for name, values in epochs.items()}
+    sets = [
+        {"a.npy": saved(np.save, signal.reshape(2, -1)), "a.npy.toml": b"sfreq = 100\n"},
+        {
+            "a.npy": saved(np.save, np.c_[signal.reshape(3, -1), [1, 2, 1]]),
+            "a.npy.toml": b'sfreq = 100\naxes = ["trials", "channels*samples"]\n'
+            b'channels = ["C3", "C4"]\neeg = ["1-16"]\nlabel_column = 17\n',
+        },
+        {"a.npz": saved(np.savez_compressed, **epochs)},
+        {"a.mat": saved(savemat, openvibe)},
+        {"a.mat": saved(savemat, nested)},
+        {"a.mat": saved(savemat, nested, do_compression=True)},
+    ]
+    seeds = [(repacked(members, name), data) for name, data in members.items()]
+    return seeds + [seed for at, each in enumerate(sets) for seed in together(f"set{at}", each)]
 
 
 def packets():
@@ -360,7 +468,9 @@ def fuzz(seeds, minutes, draw, keep):
 
 
 def main():
-    families = {family.__name__: family for family in (xdf, tables, packets, settings, models)}
+    families = {
+        family.__name__: family for family in (xdf, tables, arrays, packets, settings, models)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("family", choices=families)
     parser.add_argument("--minutes", type=float, default=10)

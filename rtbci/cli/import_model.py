@@ -16,12 +16,7 @@ EXAMPLE = "rtbci import forest.joblib --trust --like recordings/p01 --out forest
 
 def command(
     file: Annotated[Path, Argument(metavar="FILE", help="An estimator that joblib saved.")],
-    like: Annotated[
-        Path,
-        Option(
-            metavar="PATH", help="A recording with the channels, rate and phase that it expects."
-        ),
-    ],
+    like: options.Like,
     out: options.NewModel,
     trust: Annotated[
         bool, Option("--trust", help="Open the file, which runs any code that it holds.")

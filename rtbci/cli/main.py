@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from rtbci.cli.fact_flags import HINT, reads_recordings, with_fact_flags
 from rtbci.cli.output import say
 from rtbci.core.errors import RtbciError
 from rtbci.core.version import __version__
@@ -23,7 +24,11 @@ app = typer.Typer(
 )
 for name in _COMMANDS.split():
     module = import_module(f"rtbci.cli.{'import_model' if name == 'import' else name}")
-    app.command(name, epilog=f"\b\nExample: {module.EXAMPLE}")(module.command)
+    command, epilog = module.command, f"\b\nExample: {module.EXAMPLE}"
+    if reads_recordings(command):
+        command = with_fact_flags(command, hidden=name != "info")
+        epilog = epilog if name == "info" else f"{HINT}\n\n{epilog}"
+    app.command(name, epilog=epilog)(command)
 
 
 @app.callback(invoke_without_command=True)

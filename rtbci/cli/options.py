@@ -40,6 +40,10 @@ Recordings = Annotated[
     list[Path],
     Argument(metavar="PATH", callback=_paths, help="Files, session folders or dataset folders."),
 ]
+Like = Annotated[
+    Path,
+    Option(metavar="PATH", help="A recording with the channels, rate and phase that it expects."),
+]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 Headless = Annotated[
     bool, Option("--headless", help="Keep to the terminal: no window, question or break.")

@@ -20,6 +20,7 @@ _SITE = re.compile(
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _TYPES_OF_EEG = {"", "eeg", "signal", "unknown"}
 _TYPES_OF_PORTS = {"aux", "misc", "other", "digital"}  # BrainAmp's `triggerStream` is AUX.
+_LINK = re.compile(r"(?:wireless|signal|battery|connection|link)[ _.-]*(?:signal)?[ _.-]*status")
 _PORT = r"trig|(?:trg|ttl|mrk|evt|lpt|din|dio)(?![a-z])|dig(?:ital)?[ _-]?in|parallel"
 # Each pattern is tried at the start of every word of the lower-case name.
 _KINDS = {
@@ -33,7 +34,9 @@ _KINDS = {
         r"|gyro|acc|mag[xyz]?(?![a-z])|mot(?:ion)?(?![a-z])|q[0-3]$|aux|sample ?(?:index|number)"
         r"|package|packet|(?<!-)ref(?:erence)?(?![a-z])|cms|drl|gsr|resp|temp(?:erature)?(?![a-z])"
         r"|(?:misc|sync|pow|pm|index|epoch|trial|label|class|subject|unnamed|ppg)(?![a-z])"
-        r"|fw(?:buffer|clock)|^(?:samples?|id)$",
+        r"|fw(?:buffer|clock)|^(?:samples?|id)$|contact|imped|elapsed|delta ?time|validation"
+        r"|s[ap]o2|pleth|oxygen|oximet|heart ?rate|airflow"
+        r"|(?:ticks?|pulse|bpm|valid|cnt|count|idx|seq|frame|rssi|gyr|bat|dt)(?![a-z])",
     }.items()
 }
 
@@ -66,6 +69,8 @@ def channel_kind(name: str, stated_type: str = "") -> str:
     if stated in _TYPES_OF_PORTS and re.match(_PORT, name.strip().lower()):
         return "stim"
     text = standard_name(name).lower() if stated in _TYPES_OF_EEG else stated
+    if _LINK.search(text):
+        return "misc"
     for kind, pattern in _KINDS.items():
         if pattern.search(text):
             return kind

@@ -58,7 +58,7 @@ def unpack(path: Path, folder: Path, progress: Progress = silent) -> None:
 def zipped(path: Path, name: str) -> Iterator[IO[bytes]]:
     """The member with this name, in any folder of a zip archive and in any letter case."""
     with _refusing_damage(path), zipfile.ZipFile(path) as archive:
-        members = _checked_list(path, archive)
+        members = checked_list(path, archive)
         found = [m for m in members if PureWindowsPath(m.filename).name.lower() == name.lower()]
         if len(found) != 1:
             raise DataError(f'"{path}" is not an archive that holds one {name}. Download it again.')
@@ -78,12 +78,12 @@ def _refusing_damage(path: Path) -> Iterator[None]:
 
 def _zip_members(path: Path, file: IO[bytes]) -> Iterator[tuple[str, int, IO[bytes]]]:
     with zipfile.ZipFile(file) as archive:
-        for member in _checked_list(path, archive):
+        for member in checked_list(path, archive):
             if not member.is_dir():
                 yield member.filename, member.file_size, archive.open(member)
 
 
-def _checked_list(path: Path, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+def checked_list(path: Path, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
     members = archive.infolist()
     for member in members:
         _check_name(path, member.filename)

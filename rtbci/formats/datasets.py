@@ -3,20 +3,33 @@
 import os
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.limits import DEEPEST_FOLDER, MOST_FILES, require_at_most
 from rtbci.core.markers import Span, Trial
 from rtbci.core.progress import Progress, silent
 from rtbci.formats import archives, bids
+from rtbci.formats.emotiv_markers import MARKER_ENDING
+from rtbci.formats.facts import (
+    FACTS_NAME,
+    companion,
+    facts_about,
+    inside,
+    outermost,
+    side_file,
+    stating,
+)
 from rtbci.formats.joining import difference, join, join_noted
-from rtbci.formats.readers import READERS, failing_clearly, format_of, main_file, read_one
+from rtbci.formats.readers import ARRAY, READERS, failing_clearly, format_of, main_file, read_one
 from rtbci.formats.recording import UNNAMED, Recording
-from rtbci.formats.tables.emotiv import MARKER_ENDING
+from rtbci.formats.tables.dialects import ENDINGS as TABLE_ENDINGS
 from rtbci.formats.tables.head import NoTableError
 
 _NO_PERSON = re.compile(r"(?:ses|session|run|day|block|visit)[-_ ]?\d+|eeg|raw", re.IGNORECASE)
@@ -24,9 +37,13 @@ _HIDDEN = (".", "__", "~$")
 _FIF_PART = re.compile(r"-\d+(?=\.fif$)")  # MNE reads these along with the first.
 
 
-def read(path: str | os.PathLike[str], progress: Progress = silent) -> Recording:
-    """Open a file, a session folder or a dataset folder as one recording."""
-    return join_noted(read_all([path], progress), Path(path).resolve().name)
+def read(path: str | os.PathLike[str], progress: Progress = silent, **facts: Any) -> Recording:
+    """Open a file, a session folder or a dataset folder as one recording.
+
+    `facts` are the keys of a side file, such as `sfreq=256`, and win over it.
+    """
+    with stating(**facts):
+        return join_noted(read_all([path], progress), Path(path).resolve().name)
 
 
 def read_all(
@@ -48,7 +65,8 @@ def _find(path: Path, progress: Progress) -> list[Recording]:
     if not found:
         raise DataError(
             f'"{path}" is not a recording that rtbci reads. Give {listing(READERS)}, '
-            "or a folder or archive of such."
+            "or a folder or archive of such. A text table of any other ending is read once its "
+            "name ends in .txt, and an array once numpy.save has written it."
         )
     found[0].warnings += [Notice("not-read", f"Left out: {error}") for error in search.errors]
     return found
@@ -67,7 +85,8 @@ class _Search:
             self._progress("Reading", self._n_read, 0)
             return [_owned(read_one(path, kind), path)]
         if may_unpack and archives.is_archive(path):
-            return self.under(archives.unpacked(path, self._progress), 0, may_unpack=False)
+            with inside(path):
+                return self.under(archives.unpacked(path, self._progress), 0, may_unpack=False)
         if not path.is_dir() or depth > DEEPEST_FOLDER or path.resolve() in self._seen:
             return []
         self._seen.add(path.resolve())
@@ -88,13 +107,24 @@ class _Search:
     def _files(self, files: list[Path], folder: Path) -> list[Recording]:
         """A folder's own files: its runs, or where they have no events, its trials."""
         by_stem: dict[str, list[tuple[int, Path]]] = {}
-        for file in files:
-            if not _belongs_to_another(file, files) and (kind := format_of(file)):
+        kinds = {
+            f: kind for f in files if not _belongs_to_another(f, files) and (kind := format_of(f))
+        }
+        named = _named_files(kinds)
+        kinds = {file: kind for file, kind in kinds.items() if file.resolve() not in named}
+        for file, kind in kinds.items():
+            if kind != ARRAY or set(kinds.values()) == {ARRAY} or _has_own_side_file(file):
                 by_stem.setdefault(_stem(file), []).append((list(READERS).index(kind), file))
         found = {}
         for stem, copies in by_stem.items():
             if recording := self._best([file for _, file in sorted(copies)]):
                 found[stem] = recording
+        for file in (file for file, count in named.items() if count > 1 and len(found) > 1):
+            message = (
+                f'The events or labels of "{file.name}" were given to several files in "{folder}". '
+                'If each has its own, name them by a pattern such as "{name}_events.csv".'
+            )
+            next(iter(found.values())).warnings.append(Notice("events-shared", message))
         return _as_trials(found, folder) or list(found.values())
 
     def _best(self, copies: list[Path]) -> Recording | None:
@@ -123,7 +153,9 @@ class _Search:
 def _as_trials(files: dict[str, Recording], folder: Path) -> list[Recording]:
     """One recording in which each file is a trial named after it, if the folder is of that kind."""
     with_events = [recording for recording in files.values() if recording.trials]
-    if len(files) < 2 or 2 * len(with_events) >= len(files):
+    fewest = 2 if outermost(folder) == folder else 1  # A lone table is packed as a trial.
+    is_table = all(each.name.lower().endswith(TABLE_ENDINGS) for each in files.values())
+    if len(files) < (fewest if is_table else 2) or 2 * len(with_events) >= len(files):
         return []
     parts = [
         replace(each, trials=[Trial(0, label, {"imagined": Span(0, each.n_samples)})], events=None)
@@ -150,6 +182,23 @@ def _owned(recording: Recording, path: Path) -> Recording:
     subject = recording.design.subject or next(n for n in names if not _NO_PERSON.fullmatch(n))
     recording.design = replace(recording.design, subject=subject or UNNAMED)
     return recording
+
+
+def _named_files(files: Iterable[Path]) -> Counter[Path]:
+    """The tables of events and labels that these files' facts name, which are no recordings."""
+    named: Counter[Path] = Counter()
+    for file in files:
+        with suppress(DataError):  # Reading the file will report it.
+            facts = facts_about(file)
+            others = (companion(file, name) for name in (facts.events, facts.trial_labels))
+            named.update({other.resolve() for other in others if other} - {file.resolve()})
+    return named
+
+
+def _has_own_side_file(file: Path) -> bool:
+    """Among other recordings, an array without one is more likely a result than a signal."""
+    place = side_file(file)
+    return place is not None and place.name != FACTS_NAME
 
 
 def _belongs_to_another(file: Path, files: list[Path]) -> bool:

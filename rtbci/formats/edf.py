@@ -14,9 +14,13 @@ from rtbci.core.limits import MOST_CHANNELS, require_at_most
 from rtbci.core.markers import Event
 from rtbci.core.stream import Array
 from rtbci.dsp.timeline import Gap
+from rtbci.formats.emotiv_index import INDEX
+from rtbci.formats.emotiv_markers import with_emotiv_markers
 from rtbci.formats.events import timed, with_triggers
+from rtbci.formats.facts import facts_about
 from rtbci.formats.mne_raw import annotations_of, open_raw, scales_of, signal_of
 from rtbci.formats.recording import Recording
+from rtbci.formats.tables.bookkeeping import doubted_as_eeg
 
 PADDING = "BAD_ACQ_SKIP"  # MNE's name for samples that only fill the last record.
 SIMULATED_CODE = "simulated-participant"
@@ -69,6 +73,11 @@ def read(path: Path) -> Recording:
         if mark.sample + (mark.length or 1) >= recording.n_samples:
             recording.n_samples = mark.sample
             marks.remove(mark)
+    if not facts_about(path).eeg:
+        recording.warnings += doubted_as_eeg(recording.ch_names, path.name)
+    is_emotiv = {"counter", "interpolated"} <= {label.lower() for label in header.labels}
+    if is_emotiv or any(map(INDEX.fullmatch, header.labels)):
+        return with_emotiv_markers(recording, path, marks=marks)
     return with_triggers(recording, marks)
 
 

@@ -14,6 +14,7 @@ from rtbci.core.markers import END, PHASES, STOP, Event, Trial, marker_text, tri
 from rtbci.core.stream import Array
 from rtbci.dsp.timeline import Gap
 from rtbci.dsp.triggers import TriggerEdges
+from rtbci.formats.emotiv_index import VALUE, indexed_markers, lacking_names
 from rtbci.formats.recording import BOUNDARIES, FLAGGED, Recording
 from rtbci.formats.stamps import merged
 
@@ -27,6 +28,11 @@ def timed(sfreq: float, onset: float, seconds: float, text: str) -> Event:
     """Several formats give a mere moment the length of one sample."""
     length = round(seconds * sfreq) if np.isfinite(seconds) else 0
     return Event(round(onset * sfreq), text, length if length > 1 else None)
+
+
+def as_prompt(text: str) -> str:
+    """A name that the user gave an event is a label, even if it is `stop` or `end`."""
+    return f"imagined:{text}" if text in (END, STOP) else text
 
 
 def with_events(recording: Recording, marks: Iterable[Event]) -> Recording:
@@ -51,19 +57,22 @@ def with_events(recording: Recording, marks: Iterable[Event]) -> Recording:
 def with_triggers(recording: Recording, marks: Sequence[Event]) -> Recording:
     """As `with_events`, and with the trigger channels' codes unless cues name the trials."""
     info = recording.info
-    rows = [
-        row
-        for row, (name, kind) in enumerate(zip(info.ch_names, info.ch_kinds, strict=True))
-        if kind == "stim" and not _NOT_CODES.search(name)
-    ]
+    rows = [row for row, kind in enumerate(info.ch_kinds) if kind == "stim"]
     if not rows or not recording.n_samples or any(mark.text.startswith(_CUES) for mark in marks):
         return with_events(recording, marks)
     taken = {mark.sample + near for mark in marks if _is_cue(mark) for near in (-1, 0, 1)}
     channels = np.concatenate([block[rows] for _, block in recording.blocks()], axis=1)
-    found = list(marks)
+    indexed = indexed_markers(recording)
+    found = [event for _, event in indexed if event.sample not in taken]
+    recording.warnings += lacking_names(found, recording.name)
+    taken |= {event.sample for event in found}
+    found = [*marks, *found]
     for row, values in zip(rows, channels, strict=True):
+        name = info.ch_names[row]
+        if _NOT_CODES.search(name) or (indexed and VALUE.fullmatch(name)):
+            continue
         if (codes := trigger_events(values, info.sfreq)) is None:
-            message = f'Channel "{info.ch_names[row]}" changes too often to hold events.'
+            message = f'Channel "{name}" changes too often to hold events.'
             recording.warnings.append(Notice("triggers-ignored", message))
         found += [event for event in codes or () if event.sample not in taken]
         taken |= {event.sample for event in codes or ()}

@@ -19,7 +19,7 @@ from rtbci.formats.spool import Spool, bytes_of, row_loader
 _FILE_HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
 _STRUCT_CLASS, _FIRST_NUMERIC_CLASS = 2, 6
-_VALUE_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
+VALUE_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
 _BLOCK = 1 << 20
 
 
@@ -31,7 +31,7 @@ class Matrix:
     load: Callable[[int, int], Array]
 
 
-class _Bytes:
+class VariableBytes:
     """The bytes of one variable, inflated as they are asked for."""
 
     def __init__(self, file: BinaryIO, packed: int | None) -> None:
@@ -83,6 +83,18 @@ class _Bytes:
         return b"".join(parts)
 
 
+def variables_in(file: BinaryIO) -> Iterator[VariableBytes]:
+    """Each variable of an open file."""
+    size = file.seek(0, 2)
+    file.seek(_FILE_HEADER)
+    while (start := file.tell()) + 8 <= size:
+        kind, length = struct.unpack("<II", file.read(8))
+        if kind != _COMPRESSED:
+            file.seek(start)
+        yield VariableBytes(file, length if kind == _COMPRESSED else None)
+        file.seek(start + 8 + length)
+
+
 class SplitFile:
     """`small` is a MATLAB file of the `wanted` variables, and `matrix` is the one called `large`.
 
@@ -98,14 +110,10 @@ class SplitFile:
             self.small = file.read(_FILE_HEADER)
             if not self.small.endswith(b"\x00\x01IM"):
                 raise ValueError("it does not begin as a MATLAB file from a PC does")
-            while (start := file.tell()) + 8 <= size:
-                kind, length = struct.unpack("<II", file.read(8))
-                if kind != _COMPRESSED:
-                    file.seek(start)
-                self._take(_Bytes(file, length if kind == _COMPRESSED else None))
-                file.seek(start + 8 + length)
+            for source in variables_in(file):
+                self._take(source)
 
-    def _take(self, source: _Bytes, field: str | None = None) -> None:
+    def _take(self, source: VariableBytes, field: str | None = None) -> None:
         kind, size = struct.unpack("<II", source.read(8))
         if kind != _MATRIX:
             raise ValueError("it holds something other than a variable")
@@ -125,15 +133,15 @@ class SplitFile:
         if field:
             source.skip_to(end)
 
-    def _take_fields(self, source: _Bytes) -> None:
+    def _take_fields(self, source: VariableBytes) -> None:
         (length,), names = struct.unpack("<i", source.element()[1]), source.element()[1]
         for at in range(0, len(names), length):
             self._take(source, names[at : at + length].split(b"\0")[0].decode("latin-1") or "?")
 
-    def _take_matrix(self, source: _Bytes, shape: tuple[int, ...]) -> None:
+    def _take_matrix(self, source: VariableBytes, shape: tuple[int, ...]) -> None:
         kind, size = struct.unpack("<II", source.read(8))
-        dtype = np.dtype(f"<{_VALUE_TYPES.get(kind, 'V1')}")
-        if kind not in _VALUE_TYPES or not size or size != dtype.itemsize * np.prod(shape):
+        dtype = np.dtype(f"<{VALUE_TYPES.get(kind, 'V1')}")
+        if kind not in VALUE_TYPES or not size or size != dtype.itemsize * np.prod(shape):
             raise ValueError(f"its {self._large} is empty or damaged")
         read, position = bytes_of(self._path), source.file.tell()
         if source.is_packed:

@@ -20,8 +20,12 @@ from rtbci.formats import (
     gdf,
     karaone,
     session,
+    stated,
 )
-from rtbci.formats.facts import facts_about, name_channels
+from rtbci.formats.advice import line
+from rtbci.formats.arrays import reader as arrays
+from rtbci.formats.event_table import with_event_file
+from rtbci.formats.facts import facts_about, not_stated, shared_source
 from rtbci.formats.file_units import with_checked_unit
 from rtbci.formats.recording import Recording
 from rtbci.formats.tables import dialects
@@ -33,6 +37,17 @@ Reader = Callable[[Path], Recording]
 
 def _ends_in(*endings: str) -> Callable[[Path], bool]:
     return lambda path: path.name.lower().endswith(endings) and path.is_file()
+
+
+TABLE, ARRAY = "a CSV or text table", "an array in .npy, .npz or .mat"
+
+
+def _read_table(path: Path) -> Recording:
+    facts = facts_about(path)
+    if facts.axes and facts.axes[0] != "samples":
+        return arrays.read_text(path, facts)
+    recording = dialects.read(path)
+    return with_event_file(recording, facts, path) if facts.events else recording
 
 
 # Of two files that differ only in their ending, the one that comes first here is read.
@@ -47,8 +62,9 @@ READERS: dict[str, tuple[Callable[[Path], bool], Reader]] = {
     "Neuroscan .cnt": (_ends_in(".cnt"), cnt.read),
     "Curry": (curry.recognises, curry.read),
     "GDF": (_ends_in(".gdf"), gdf.read),
-    "a CSV or text table": (_ends_in(*dialects.ENDINGS), dialects.read),
+    TABLE: (_ends_in(*dialects.ENDINGS), _read_table),
     "EDF or BDF": (_ends_in(".edf", ".bdf"), edf.read),
+    ARRAY: (_ends_in(*arrays.ENDINGS), arrays.read),
 }
 # A file that is part of a recording, and the endings of the one that stands for it.
 _PARTS = {
@@ -74,16 +90,16 @@ def read_one(path: Path, kind: str) -> Recording:
         recording = READERS[kind][1](path)
         if bids.is_data_file(path):
             recording = bids.described(recording, path)
-        elif path.is_file() and not session.recognises(path):
-            recording = name_channels(recording, facts_about(path))
-    limits.require_rate(recording.sfreq, path)
-    limits.require_at_most(len(recording.info.ch_names), limits.MOST_CHANNELS, "channels", path)
+        limits.require_rate(recording.sfreq, path)
+        limits.require_at_most(len(recording.info.ch_names), limits.MOST_CHANNELS, "channels", path)
+        is_session = session.recognises(path)
+        place = path.parent if is_session and path.is_file() else path
+        recording = _as_stated(recording, place, kind)
     limits.require_at_most(len(recording.trials), limits.MOST_TRIALS, "trials", path)
     if not recording.ch_names:
-        raise DataError(f'"{path}" has no EEG channel. Give a recording that has.')
-    is_session = session.recognises(path)
+        problem = "has no channel that is named as EEG is. If some are EEG, keep those in the list"
+        raise not_stated(place, problem, line("eeg", recording.info.ch_names or ["1"]))
     with failing_clearly(path, f" as {kind}"):
-        place = path.parent if is_session and path.is_file() else path
         recording = with_checked_unit(recording, place)
     if not is_session:  # To resume, a source must be as it was.
         recording.info = recording.info.in_microvolts()
@@ -93,6 +109,20 @@ def read_one(path: Path, kind: str) -> Recording:
             return recording.load(start, stop)
 
     return replace(recording, load=load)
+
+
+def _as_stated(recording: Recording, path: Path, kind: str) -> Recording:
+    """Tables and arrays need most facts in order to be read at all, so they have those already."""
+    facts = facts_about(path)
+    if kind not in (TABLE, ARRAY):
+        recording = stated.with_stated_columns(recording, facts, path)
+    recording = stated.with_stated_rate(recording, facts, path)
+    if kind not in (TABLE, ARRAY) and facts.events:
+        recording = with_event_file(recording, facts, path)
+    is_named = path.is_dir() or bids.is_data_file(path)  # A folder's names are for other files.
+    if not is_named or not shared_source(path, "channels"):
+        recording = stated.name_channels(recording, facts, path)
+    return stated.name_events(recording, facts)
 
 
 @contextmanager

@@ -1,9 +1,15 @@
 """Small files in other programs' formats, written from their descriptions."""
 
+import re
 import struct
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
+import pytest
+
+import rtbci
+from rtbci.core.errors import DataError
 
 
 def write_table(path, header, rows, above=(), delimiter=","):
@@ -104,3 +110,27 @@ def codes(recording):
 
 def events(recording):
     return [(event.sample, event.text) for event in recording.events]
+
+
+def advised(message):
+    """The name of the side file that a refusal shows, and its content."""
+    lines = [line.strip() for line in message.split("\n") if line.startswith("    ")]
+    return re.search('called "([^"]+)"', message)[1], "\n".join(lines)
+
+
+def follow_advice(path, rate=None, names=""):
+    """Save what the refusal shows, as a user would, and read the file."""
+    with pytest.raises(DataError) as refusal:
+        rtbci.read(path)
+    name, content = advised(str(refusal.value))
+    content = content.replace("= RATE", f"= {rate}").replace("[NAMES]", f"[{names}]")
+    Path(path).with_name(name).write_text(content, "utf-8")
+    return rtbci.read(path)
+
+
+def eeg_of(recording):
+    return recording.load(0, recording.n_samples)[recording.info.eeg_rows]
+
+
+def spans(recording):
+    return [(t.label, *astuple(t.phases["imagined"])[:2]) for t in recording.trials]

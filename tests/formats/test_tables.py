@@ -7,7 +7,7 @@ import pytest
 import rtbci
 from rtbci.core.errors import DataError
 from rtbci.core.limits import LONGEST_LINE
-from tests.formats.files import codes, events, write_plain, write_table
+from tests.formats.files import codes, events, follow_advice, write_plain, write_table
 from tests.support import noise, signal_of
 
 SIGNAL = (4200 + noise(2, 40)).round(4)
@@ -123,18 +123,17 @@ def test_the_rate_and_the_gaps_come_from_the_times(name, stamp):
 @pytest.mark.parametrize(
     ("header", "scale", "fact"),
     [
-        (["C3 (uV)", "C4 (uV)"], 1, "sfreq = 256"),
+        (["C3 (uV)", "C4 (uV)"], 1, "sfreq = RATE"),
         (["time", "C4"], 1e-3, 'unit = "mV"'),
-        ([], 1, 'channels = ["time", "C3", "C4"]'),
+        ([], 1, 'channels = ["time", "Channel 1", "Channel 2"]'),
     ],
 )
 def test_what_a_table_does_not_prove_is_asked_for(header, scale, fact):
     columns = [np.arange(99) / 256, *noise(1 if header else 2, 99) * scale]
     write_table("t.csv", header, np.transpose(columns))
-    with pytest.raises(DataError, match=re.escape(f"{fact} in a file beside it")):
+    with pytest.raises(DataError, match=re.escape(fact)):
         rtbci.read("t.csv")
-    Path("t.csv.toml").write_text(fact)
-    recording = rtbci.read("t.csv")
+    recording = follow_advice("t.csv", 256)
     assert recording.sfreq == 256
     np.testing.assert_allclose(signal_of(recording)[-1], columns[-1] / scale)
 
@@ -238,7 +237,7 @@ def test_the_stamps_tell_brainflow_boards_of_one_width_apart(sfreq, first):
 
 def test_a_board_that_the_stamps_do_not_prove_is_asked_for():
     write_brainflow(180)
-    with pytest.raises(DataError, match=r"synthetic, cyton_daisy.*board = "):
+    with pytest.raises(DataError, match=r"(?s)synthetic, cyton_daisy.*board = "):
         rtbci.read("t.csv")
     Path("recording.toml").write_text('Board = "Cyton Daisy"')
     recording = rtbci.read("t.csv")

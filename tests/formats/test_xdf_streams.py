@@ -8,7 +8,7 @@ import pytest
 
 import rtbci
 from rtbci.core.errors import DataError
-from tests.formats.files import codes, events, write_xdf, xdf_stream
+from tests.formats.files import advised, codes, events, write_xdf, xdf_stream
 from tests.support import noise, signal_of
 
 SECONDS = np.arange(1024) / 128
@@ -43,7 +43,7 @@ def test_the_advice_for_twins_works(first, line):
     write_xdf("a.xdf", amp(0, **first), amp(1))
     with pytest.raises(DataError, match=r"number 1.*number 2") as refusal:
         read_with(line)
-    advice = re.search("such as (.*) in a file", str(refusal.value))[1]
+    advice = advised(str(refusal.value))[1]
     np.testing.assert_array_equal(signal_of(read_with(advice)), SIGNALS[0].T)
 
 
@@ -95,5 +95,5 @@ def test_a_declared_rate_of_0_is_measured_or_stated():
     assert events(measured) == [(256, "1")]
     assert (read_with("sfreq = 127").sfreq, read_with("sfreq = 127").warnings) == (127, [])
     write_xdf("a.xdf", xdf_stream("amp", "EEG", 0, 0 * SECONDS, SIGNALS[0]))
-    with pytest.raises(DataError, match=r"declares no sampling rate.*sfreq = "):
+    with pytest.raises(DataError, match=r"(?s)declares no sampling rate.*sfreq = RATE"):
         read_with("")

@@ -1,42 +1,60 @@
 """BrainFlow's CSV, which names neither its board nor its columns."""
 
+import re
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from rtbci.core.errors import DataError, listing
 from rtbci.dsp.packages import numberings_of
+from rtbci.formats.advice import line
 from rtbci.formats.brainflow_library import load_board_shim
 from rtbci.formats.events import with_triggers
 from rtbci.formats.facts import Facts, not_stated
 from rtbci.formats.recording import Recording
 from rtbci.formats.stamps import typical_step
 from rtbci.formats.tables.cells import is_number, to_number
-from rtbci.formats.tables.columns import Columns, to_recording
+from rtbci.formats.tables.columns import Columns, obey, to_recording
 from rtbci.formats.tables.head import Head
+from rtbci.formats.tables.labels import with_stated_events
 from rtbci.formats.tables.packages import add_package_gaps
 from rtbci.formats.tables.rows import Table
+from rtbci.formats.tables.unnamed import ask_for_names
 
 _RATE_TOLERANCE = 0.1
 _LAYOUT = ("eeg_channels", "sampling_rate", "timestamp_channel", "marker_channel")
 _EARLIEST_STAMP = 1e9
+# These boards had today's columns, less the last, until BrainFlow added markers in January 2021.
+_BEFORE_MARKERS = (
+    "synthetic",
+    "cyton",
+    "ganglion",
+    "brainbit",
+    "unicorn",
+    "callibri",
+    "notion",
+    "freeeeg32",
+)
 
 Board = dict[str, Any]
 
 
 def recognises(head: Head, facts: Facts) -> bool:
-    """Every board's file ends in a Unix time and a marker."""
+    """Every board's file ends in a Unix time and a marker, or before 2021 in the time alone."""
     if head.header or facts.board:
         return not head.header
-    stamps = head.cells(head.width - 2)[:1] if head.width > 2 else []
-    return any(is_number(cell) and to_number(cell) > _EARLIEST_STAMP for cell in stamps)
+    return _stamp_column(head) is not None
+
+
+def _stamp_column(head: Head) -> int | None:
+    for at in (head.width - 2, head.width - 1) if head.width > 2 else ():
+        if any(is_number(x) and to_number(x) > _EARLIEST_STAMP for x in head.cells(at)[:1]):
+            return at
+    return None
 
 
 def read(head: Head, facts: Facts) -> Recording:
     table = Table(head)
-    boards = _stated(table, facts.board) if facts.board else _proved(table, facts.sfreq)
+    boards = _stated(table, facts) if facts.board else _proved(table, facts)
     board = boards[0]
     names, types = [f"Other {at}" for at in range(table.width)], ["misc"] * table.width
     for kind, name in (
@@ -48,6 +66,8 @@ def read(head: Head, facts: Facts) -> Recording:
             names[at], types[at] = name, ""
     spellings = {each.get("eeg_names", "") for each in boards}
     sites = spellings.pop().split(",") if len(spellings) == 1 else []
+    if board["marker_channel"] is None and board["name"].startswith("Cyton"):
+        sites = []  # Its leads go anywhere, and today's defaults say nothing about an old file.
     for number, at in enumerate(board["eeg_channels"]):
         is_named = len(sites) == len(board["eeg_channels"]) and sites[number]
         names[at], types[at] = sites[number] if is_named else f"Channel {number + 1}", "eeg"
@@ -60,50 +80,70 @@ def read(head: Head, facts: Facts) -> Recording:
         tick=1.0,
         counter=board.get("package_num_channel"),
     )
-    recording = to_recording(table, columns, facts, Path(head.name).name)
+    obey(columns, facts, head.name)
+    recording = to_recording(table, columns, facts)
     # Boards of one layout may number their packages differently, and the file shows which it is.
     known = {numberings_of(each["name"]) for each in boards} - {()}
     for numberings in known:
         if numberings[0].size > 1:
             numbers, stamps = (board[f"{kind}_channel"] for kind in ("package_num", "timestamp"))
             add_package_gaps(recording, numberings, table.column(numbers), table.column(stamps))
-    return with_triggers(recording, [])
+    return with_stated_events(with_triggers(recording, []), table, columns)
 
 
-def _boards(width: int) -> dict[str, Board]:
-    """The EEG boards whose files have this many columns."""
+def _boards(head: Head) -> dict[str, Board]:
+    """The EEG boards whose files have this many columns, with the time where this one has it."""
     shim, boards = load_board_shim(), {}
     for board in shim.BoardIds:
         if board >= shim.BoardIds.SYNTHETIC_BOARD:
             with suppress(shim.BrainFlowError):
                 name = board.name.lower().replace("_board", "")
                 boards[name] = shim.BoardShim.get_board_descr(board)
-    return {n: b for n, b in boards.items() if b["num_rows"] == width and b.get("eeg_channels")}
+    if _stamp_column(head) == head.width - 1:
+        boards |= {
+            name: {**board, "num_rows": board["num_rows"] - 1, "marker_channel": None}
+            for name, board in boards.items()
+            if name.startswith(_BEFORE_MARKERS)
+        }
+    return {
+        name: board
+        for name, board in boards.items()
+        if board["num_rows"] == head.width and board.get("eeg_channels")
+        if _stamp_column(head) in (None, board["timestamp_channel"])
+    }
 
 
-def _stated(table: Table, name: str) -> list[Board]:
-    boards = _boards(table.width)
-    key = name.strip().lower().replace("-", "_").replace(" ", "_").replace("_board", "")
+def _stated(table: Table, facts: Facts) -> list[Board]:
+    boards = _boards(table.head)
+    key = re.sub("[- ]", "_", str(facts.board).strip().lower()).replace("_board", "")
     if key not in boards:
-        raise DataError(
-            f'"{table.head.name}" has {table.width} columns, and no board called "{name}" writes '
-            f"that many. State one of these as its board: {listing(boards)}."
-        )
+        problem = f'has {table.width} columns, and the board "{facts.board}" does not write those'
+        raise _ask_for_board(table, boards, facts, problem)
     return [boards[key]]
 
 
-def _proved(table: Table, sfreq: float | None) -> list[Board]:
+def _proved(table: Table, facts: Facts) -> list[Board]:
     """The boards that fit the width and the stamps, if they all lay a file out alike."""
-    boards = _boards(table.width)
-    if not boards:
-        raise not_stated(table.head.name, "has no header", 'channels = ["time", "C3", "C4"]')
-    step = 1 / sfreq if sfreq else typical_step(table.filled_column(table.width - 2))
+    boards = _boards(table.head)
     fitting = [
-        board
-        for board in boards.values()
-        if np.isclose(step * board["sampling_rate"], 1, atol=_RATE_TOLERANCE)
+        board for board in boards.values() if _misfit(table, board, facts) <= _RATE_TOLERANCE
     ]
     if len({repr([board.get(key) for key in _LAYOUT]) for board in fitting}) != 1:
-        problem = f"looks like BrainFlow's, but does not prove its board ({listing(boards)})"
-        raise not_stated(table.head.name, problem, f'board = "{next(iter(boards))}"')
+        problem = "looks like BrainFlow's, but does not prove its board"
+        raise _ask_for_board(table, boards, facts, problem)
     return fitting
+
+
+def _misfit(table: Table, board: Board, facts: Facts) -> float:
+    """How far the board's rate is from the file's, as a share."""
+    stamps = board["timestamp_channel"]
+    step = 1 / facts.sfreq if facts.sfreq else typical_step(table.filled_column(stamps))
+    return float(abs(step * board["sampling_rate"] - 1))
+
+
+def _ask_for_board(table: Table, boards: dict[str, Board], facts: Facts, problem: str) -> DataError:
+    if not boards:
+        return ask_for_names(table.head, facts)
+    nearest = min(boards, key=lambda name: _misfit(table, boards[name], facts))
+    problem = f"{problem}. These boards write such files: {listing(boards)}"
+    return not_stated(table.name, problem, line("board", nearest, "Check this."))

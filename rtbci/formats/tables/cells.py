@@ -1,12 +1,14 @@
 """Numbers in a table's cells, with a decimal point or a decimal comma."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 
 import numpy as np
 
+from rtbci.core.markers import marker_text
 from rtbci.core.stream import Array
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
@@ -19,6 +21,8 @@ _NUMBER = {
 }
 _TIME_OF_DAY, _SHORT_HOUR = re.compile(r"\d+:\d\d:\d\d"), re.compile(r"(?<=[ T])(?=\d:)")
 _BEFORE_ZONE = re.compile(r" (?=(?:[+-][\d:]+|Z)$)")
+_CLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[ T])?\d+:\d\d:\d\d")
+_WHOLE = re.compile(r"-?\d+[.,](?:0+|\d+[eE]\+\d\d)")
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -54,6 +58,33 @@ def to_number(cell: str, mark: str | None = None) -> float:
     if is_number(cell):
         raise ValueError(f'has "{cell}", where other cells have "{mark}" as the decimal mark')
     raise ValueError(f'has "{cell[:40]}", which is not a number')
+
+
+def to_label(cell: str) -> str:
+    """`1.0` and `1,0` are the code 1, as a spreadsheet writes it. An accent has one form."""
+    if _WHOLE.fullmatch(cell) and to_number(cell).is_integer():
+        return marker_text(to_number(cell) + 0.0)
+    if is_missing(cell) and cell.lower() not in ("na", "none", "null"):
+        return ""
+    return unicodedata.normalize("NFC", cell).strip("\ufeff\u200b\u200e\u200f")
+
+
+def is_time(cell: str) -> bool:
+    return _CLOCK.match(cell) is not None
+
+
+def is_column_numbers(row: Sequence[str], below: Sequence[str]) -> bool:
+    """Whether a row only numbers the columns, as pandas does for those that have no names."""
+
+    def counts(cells: Sequence[str]) -> bool:
+        values = [to_number(cell) for cell in cells if is_number(cell)]
+        return len(values) > 1 and (np.diff(values) == 1).all().item()
+
+    numbers = [cell for cell in row if is_number(cell)]
+    if not counts(row) or to_number(numbers[0]) not in (0, 1) or counts(below):
+        return False
+    is_finer = sum(is_number(cell) and not cell.isdigit() for cell in below) > 1
+    return len(numbers) > 3 or (is_finer and all(map(str.isdigit, numbers)))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

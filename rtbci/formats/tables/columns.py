@@ -1,16 +1,16 @@
 """From a table's columns to a recording. Each dialect says only what its columns are."""
 
-import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
 from rtbci.core.errors import Notice
-from rtbci.core.limits import MOST_EVENTS, require_at_most, require_rate
-from rtbci.core.markers import Event, marker_text
+from rtbci.core.limits import require_rate
 from rtbci.core.stream import Array, StreamInfo
-from rtbci.formats.facts import Facts, not_stated
+from rtbci.formats.advice import RATE_LINE, line
+from rtbci.formats.facts import Facts, column_called, columns_called, not_stated
 from rtbci.formats.recording import Recording
 from rtbci.formats.stamps import (
     check_rate,
@@ -20,7 +20,8 @@ from rtbci.formats.stamps import (
     merged,
     typical_step,
 )
-from rtbci.formats.tables.cells import is_missing, is_number, to_number
+from rtbci.formats.tables.cells import is_time
+from rtbci.formats.tables.grid import Grid
 from rtbci.formats.tables.head import Head
 from rtbci.formats.tables.rows import Table
 
@@ -28,7 +29,7 @@ _RATES_OF_EEG = (20, 20_000)  # A factor of 1000, so that only one unit of time 
 _NEAR = 0.1
 _UNIX_TIMES = (1e9, 1e10)
 _VOLTS_BELOW, _MICROVOLTS_ABOVE = 5e-4, 0.2  # Standard deviations that fit only that unit.
-_CLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[ T])?\d+:\d\d:\d\d")
+TICKS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
 
 @dataclass
@@ -37,6 +38,7 @@ class Columns:
 
     `likely_sfreq` is the device's own rate, which is taken if the times come near to it.
     Those in `words` may hold text. They and those in `hidden` are no channels.
+    `eeg` is set where the user says which columns are EEG, and else their names and types do.
     """
 
     names: list[str]
@@ -49,13 +51,67 @@ class Columns:
     counter: int | None = None
     words: list[int] = field(default_factory=list)
     hidden: list[int] = field(default_factory=list)
+    eeg: list[int] | None = None
+    label: int | None = None
+    markers: list[int] = field(default_factory=list)
+    trials: list[int] = field(default_factory=list)
+    are_events_stated: bool = False
 
 
-def read_table(head: Head, columns: Columns) -> Table:
+def obey(columns: Columns, facts: Facts, name: object, header: Sequence[str] = ()) -> None:
+    """Give each column the role that the user states. `header` has the names with their units."""
+    names = list(header) if len(header) == len(columns.names) else columns.names
+
+    def called(key: str) -> int | None:
+        if (column := getattr(facts, key)) is None:
+            return None
+        return column_called(column, names if column in names else columns.names, key, name)
+
+    if (time := called("time_column")) is not None:
+        columns.tick = columns.tick if time == columns.time else None
+        columns.time, columns.types[time] = time, "misc"
+    columns.tick = TICKS.get(facts.time_unit or "", columns.tick)
+    if facts.names_events_column:
+        columns.label, marker = called("label_column"), called("marker_column")
+        columns.markers, columns.are_events_stated = [] if marker is None else [marker], True
+        columns.words += [at for at in (columns.label, marker) if at is not None]
+    if facts.eeg:
+        spelled = names if set(facts.eeg) <= set(names) else columns.names
+        columns.eeg = columns_called(facts.eeg, spelled, name)
+    roles = (columns.label, *columns.markers) if columns.are_events_stated else ()
+    numbers = {*(columns.eeg or ()), columns.time} - {*roles}
+    columns.words = [at for at in dict.fromkeys(columns.words) if at not in numbers]
+    if columns.label not in columns.words:
+        columns.label = None
+    if columns.counter in columns.words:
+        columns.counter = None
+    if columns.time in columns.words:
+        columns.time = None
+    columns.markers = [at for at in columns.markers if at in columns.words]
+
+
+def with_stated_eeg(info: StreamInfo, rows: Collection[int]) -> StreamInfo:
+    """Exactly these channels are EEG."""
+    kinds = [
+        "eeg" if row in rows else "misc" if kind == "eeg" else kind
+        for row, kind in enumerate(info.ch_kinds)
+    ]
+    usual = info.units[info.eeg_rows[0]] if info.eeg_rows else "microvolts"
+    units = [unit or usual * (row in rows) for row, unit in enumerate(info.units)]
+    return replace(info, ch_kinds=tuple(kinds), units=tuple(units))
+
+
+def rate_overruled(name: object, own: float, stated: float) -> Notice:
+    message = f'"{name}" gives its rate as {own:g} Hz, and was read at the stated {stated:g} Hz.'
+    return Notice("rate-overruled", message)
+
+
+def read_table(head: Head, columns: Columns, facts: Facts) -> Table:
     """Text in a column that should hold EEG is an error, and in any other it is passed over."""
-    kinds = StreamInfo.describe("", 1, columns.names, types=columns.types).ch_kinds
+    obey(columns, facts, head.name, head.header)
+    kinds = _described("", 1, columns, range(head.width)).ch_kinds
     texts = [at for at in range(head.width) if head.is_text(at) and at not in columns.words]
-    clocks = [at for at in texts if at == columns.time and _CLOCK.match(head.cells(at)[0])]
+    clocks = [at for at in texts if at == columns.time and is_time(head.cells(at)[0])]
     ignored = [at for at in texts if kinds[at] != "eeg" and at not in clocks]
     columns.hidden += ignored
     if columns.time in ignored:
@@ -65,19 +121,30 @@ def read_table(head: Head, columns: Columns) -> Table:
     return Table(head, columns.words, clocks, ignored)
 
 
-def to_recording(table: Table, columns: Columns, facts: Facts, name: str) -> Recording:
-    """The signal and its gaps, without events."""
-    times = _times(table, columns, columns.sfreq or facts.sfreq)
-    sfreq = columns.sfreq or facts.sfreq or (None if times is None else measure_rate(times))
-    if sfreq is None:
-        problem = "states no rate, and has no column of times that gives one"
-        raise not_stated(table.head.name, problem, "sfreq = 256")
-    if (likely := columns.likely_sfreq) and not facts.sfreq and abs(sfreq / likely - 1) < _NEAR:
-        sfreq = likely
-    require_rate(sfreq, table.head.name)
-    rows = [at for at in range(table.width) if at not in (*columns.words, *columns.hidden)]
+def _described(name: str, sfreq: float, columns: Columns, rows: Sequence[int]) -> StreamInfo:
     names, types = ([each[at] for at in rows] for each in (columns.names, columns.types))
     info = StreamInfo.describe(name, sfreq, names, types=types)
+    if columns.eeg is None:
+        return info
+    eeg = set(columns.eeg) - {columns.time}
+    return with_stated_eeg(info, {row for row, at in enumerate(rows) if at in eeg})
+
+
+def to_recording(table: Grid, columns: Columns, facts: Facts) -> Recording:
+    """The signal and its gaps, without events."""
+    name, sfreq, notices = Path(table.name).name, facts.sfreq or columns.sfreq, list[Notice]()
+    times = _times(table, columns, sfreq, facts.time_unit == "samples", notices)
+    sfreq = sfreq or (None if times is None else measure_rate(times))
+    if sfreq is None:
+        problem = "states no rate, and has no column of times that gives one"
+        raise not_stated(table.name, problem, RATE_LINE)
+    if columns.sfreq and sfreq != columns.sfreq:
+        notices.append(rate_overruled(name, columns.sfreq, sfreq))
+    if (likely := columns.likely_sfreq) and not facts.sfreq and abs(sfreq / likely - 1) < _NEAR:
+        sfreq = likely
+    require_rate(sfreq, table.name)
+    rows = [at for at in range(table.width) if at not in (*columns.words, *columns.hidden)]
+    info = _described(name, sfreq, columns, rows)
     eeg = [rows[row] for row in info.eeg_rows]
     unit, guess = facts.unit or "", list[Notice]()
     if not unit and (bare := [at for at in eeg if not columns.units[at]]):
@@ -90,10 +157,10 @@ def to_recording(table: Table, columns: Columns, facts: Facts, name: str) -> Rec
         len(table),
         lambda start, stop: info.to_microvolts(table.load(start, stop)[rows]),
         [],
-        warnings=[*table.notices, *table.blanks_in(eeg), *guess],
+        warnings=[*table.notices, *table.blanks_in(eeg), *notices, *guess],
     )
     if times is not None:
-        recording.warnings += check_rate(times, sfreq, table.head.name)
+        recording.warnings += check_rate(times, sfreq, table.name)
         recording.gaps = follow_stamps(times, sfreq).gaps
         recording.began = float(times[0]) if _UNIX_TIMES[0] < times[0] < _UNIX_TIMES[1] else None
     if columns.counter is not None:
@@ -101,53 +168,44 @@ def to_recording(table: Table, columns: Columns, facts: Facts, name: str) -> Rec
     return recording
 
 
-def word_events(
-    table: Table, column: int, idle: str = "", cuts: Array | None = None
-) -> list[Event]:
-    """An event for each run of rows with one word, other than `idle`. `cuts` end a run too."""
-    words = [_word(word) for word in table.words[column]]
-    spelled = {word: code for code, word in enumerate(words)}
-    codes = np.array([spelled[word] for word in words])[table.column(column).astype(int)]
-    changes = np.diff(codes) != 0
-    starts = np.flatnonzero(changes if cuts is None else changes | (cuts != 0)) + 1
-    require_at_most(len(starts) // 2, MOST_EVENTS, "events", table.head.name)
-    return [
-        Event(start, words[codes[start]], stop - start if stop > start + 1 else None)
-        for start, stop in pairwise([0, *starts.tolist(), len(table)])
-        if words[codes[start]] not in ("", idle)
-    ]
-
-
-def _word(cell: str) -> str:
-    """`1.0` and `1,0` are the code 1, as a spreadsheet or pandas writes it."""
-    if re.fullmatch(r"-?\d+[.,]0+", cell) and is_number(cell):
-        return marker_text(to_number(cell))
-    return "" if is_missing(cell) and cell.lower() not in ("na", "none", "null") else cell
-
-
-def _times(table: Table, columns: Columns, sfreq: float | None) -> Array | None:
-    """The column of times in seconds, if its unit is stated or can be only one."""
+def _times(
+    table: Grid, columns: Columns, sfreq: float | None, is_counted: bool, notices: list[Notice]
+) -> Array | None:
+    """The column of times in seconds, if its unit is stated or only one gives a rate of EEG."""
     if columns.time is None:
         return None
     stamps = table.filled_column(columns.time)
     if not (step := typical_step(stamps)):
         return None
+    if is_counted:
+        return stamps / sfreq if sfreq else None
     if columns.tick:
         return stamps * columns.tick
     if step == 1 and stamps[0] < _UNIX_TIMES[0]:  # It may count milliseconds or samples.
         return stamps / sfreq if sfreq else None
     low, high = (sfreq / 30, sfreq * 30) if sfreq else _RATES_OF_EEG
     ticks = [tick for tick in (1, 1e-3, 1e-6, 1e-9) if low <= 1 / (step * tick) < high]
-    return stamps * ticks[0] if ticks else None
+    if not ticks:
+        return None
+    is_unix = _UNIX_TIMES[0] < stamps[0] * ticks[0] < _UNIX_TIMES[1]
+    if ticks[0] != 1 and not is_unix and not sfreq:
+        unit = next(unit for unit, tick in TICKS.items() if tick == ticks[0])
+        message = (
+            f'Column "{columns.names[columns.time]}" of "{table.name}" has no unit. It was taken '
+            f"for {unit}, which gives {1 / (step * ticks[0]):.5g} Hz; seconds would give "
+            f'{1 / step:.3g} Hz. State time_unit = "{unit}" or "s" in its side file.'
+        )
+        notices.append(Notice("time-unit-assumed", message))
+    return stamps * ticks[0]
 
 
-def _unit(table: Table, columns: list[int]) -> tuple[str, list[Notice]]:
+def _unit(table: Grid, columns: list[int]) -> tuple[str, list[Notice]]:
     """The only unit in which these values could be EEG."""
     block = table.load(0, min(len(table), 1_000_000 // table.width))[columns]
     spreads = [float(row[np.isfinite(row)].std()) for row in block if np.isfinite(row).any()]
     spread = float(np.median([each for each in spreads if each] or [_MICROVOLTS_ABOVE]))
     if _VOLTS_BELOW <= spread < _MICROVOLTS_ABOVE:
         problem = f"states no unit, and values that vary by {spread:.2g} could be in several"
-        raise not_stated(table.head.name, problem, 'unit = "mV"')
+        raise not_stated(table.name, problem, line("unit", "mV", "Check this: uV, mV or V."))
     unit = "volts" if spread < _VOLTS_BELOW else "microvolts"
-    return unit, [Notice("unit-assumed", f"The table states no unit. Its values fit {unit}.")]
+    return unit, [Notice("unit-assumed", f"The file states no unit. Its values fit {unit}.")]

@@ -1,23 +1,18 @@
-"""EmotivPRO's CSV, old and new, with its marker file."""
+"""EmotivPRO's CSV, old and new."""
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from rtbci.core.channels import channel_kind, is_site
-from rtbci.core.errors import DataError, Notice
-from rtbci.core.markers import Event
-from rtbci.core.stream import Array
-from rtbci.formats.events import timed, with_events, with_triggers
+from rtbci.core.errors import Notice
+from rtbci.formats.emotiv_markers import with_emotiv_markers
 from rtbci.formats.facts import Facts
 from rtbci.formats.recording import Recording
-from rtbci.formats.tables.cells import to_number
 from rtbci.formats.tables.columns import Columns, read_table, to_recording
-from rtbci.formats.tables.head import Head, read_records
+from rtbci.formats.tables.head import Head
+from rtbci.formats.tables.labels import with_stated_events
 
-MARKER_ENDING = "_intervalmarker.csv"
 _RATE = r"sampling(?: rate)?: *(?:[^,\n]*?eeg_)?(\d+)"
 _OLD_LABELS = r"\blabels: *([^,;\t|\"\n]+)"
 _COUNTER, _INTERPOLATED = r"(?:eeg\.)?counter", r"(?:eeg\.)?interpolated?"
@@ -56,49 +51,16 @@ def read(head: Head, facts: Facts) -> Recording:
     columns.words = [
         at for at, name in enumerate(names) if re.match(r"(mc|fe)\..*action$", name, re.I)
     ]
-    table = read_table(head, columns)
-    recording = to_recording(table, columns, facts, path.name)
+    table = read_table(head, columns, facts)
+    recording = to_recording(table, columns, facts)
     if (made_up := head.find(_INTERPOLATED)) is not None and (
         n := (table.column(made_up) > 0).sum()
     ):
         message = f'In "{path.name}", Emotiv\'s software made up {n} sample(s) for lost ones.'
         recording.warnings.append(Notice("interpolated", message))
-    if (stated := head.stated(r"\bsamples: *(\d+)")) and int(stated) > len(table) + 1:
+    if (stated := head.stated(r"\bsamples: *(\d{1,15})")) and abs(int(stated) - len(table)) > 1:
         message = f'"{path.name}" has {len(table)} samples, and its first line says {stated}.'
-        recording.warnings.append(Notice("truncated", message))
-    if (marker_file := _marker_file(path)) is None:
-        return with_triggers(recording, [])
+        code = "truncated" if int(stated) > len(table) else "extra-samples"
+        recording.warnings.append(Notice(code, message))
     stamps = None if columns.time is None else table.column(columns.time)
-    return with_events(recording, _read_markers(marker_file, recording, stamps))
-
-
-def _marker_file(path: Path) -> Path | None:
-    """EmotivPRO ends the signal's name in `.md.bp.csv` and the like, and not the markers'."""
-    name = path.name.lower()
-    for other in sorted(path.parent.glob("*_[iI]*")):
-        stem = other.name.lower().removesuffix(MARKER_ENDING)
-        if stem != other.name.lower() and re.fullmatch(rf"{re.escape(stem)}(\.[a-z]+)+", name):
-            return other
-    return None
-
-
-def _read_markers(path: Path, recording: Recording, stamps: Array | None) -> list[Event]:
-    """By a marker's Unix time, which holds across gaps, or else by its latency."""
-    times = recording.times(0, recording.n_samples) if stamps is None else stamps
-    half, events = 0.5 / recording.sfreq, []
-    for line, row in read_records(path, "latency", recording.warnings):
-        try:
-            latency, seconds, time = (
-                to_number(row.get(key, "")) for key in ("latency", "duration", "timestamp")
-            )
-            if not times[0] - half <= time <= times[-1] + half:
-                time = times[0] + latency
-            if not np.isfinite(time):
-                raise ValueError("has no latency")
-        except ValueError as error:
-            raise DataError(f'Line {line} of "{path}" {error}. Mend that line.') from error
-        text = row.get("marker_value") or row.get("type", "")
-        length = timed(recording.sfreq, 0, seconds, text).length
-        sample = int(np.searchsorted(times, time - half)) if time >= times[0] - half else -1
-        events.append(Event(sample, text, length))
-    return events
+    return with_stated_events(with_emotiv_markers(recording, path, stamps), table, columns)

@@ -12,14 +12,17 @@ from pathlib import Path
 from typing import IO
 
 from rtbci.core.encodings import code_page, read_text, wide_encoding
-from rtbci.core.errors import DataError, Notice
-from rtbci.core.limits import LONGEST_LINE, MOST_CHANNELS, require_at_most
+from rtbci.core.errors import DataError, Notice, listing
+from rtbci.core.limits import LONGEST_LINE, MOST_CHANNELS
 from rtbci.core.text import from_cell
-from rtbci.formats.tables.cells import is_missing, is_number
+from rtbci.formats.advice import RATE_LINE
+from rtbci.formats.advice import line as fact_line
+from rtbci.formats.facts import facts_about, not_stated
+from rtbci.formats.tables.cells import is_column_numbers, is_missing, is_number
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
-_DELIMITERS = "\t;|, "
+DELIMITERS = "\t;|, "
 _HEAD_LINES = 200
 _ROWS_JUDGED = 5
 _UNIT = re.compile(r"[\[(]?(?:[nuµμm]?[vs]|sec|(?:micro|milli)?(?:volt|second)s?|-|)[\])]?", re.I)
@@ -33,7 +36,8 @@ class NoTableError(DataError):
 class Head:
     """`above` are the lines before the rows, of which `skip` counts the blank ones too.
 
-    `header` is empty where the columns have no names, and `rows` are the first few.
+    `header` is empty where the columns have no names, and `rows` are the first few, which
+    are on the lines `row_lines`. `is_spaced` says that only a comma before a blank parts cells.
     """
 
     name: str
@@ -46,6 +50,13 @@ class Head:
     header: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
     rows: list[list[str]] = field(default_factory=list)
+    row_lines: list[int] = field(default_factory=list)
+    is_spaced: bool = False
+
+    def skip_row(self) -> None:
+        """Pass over the first row, which is no sample."""
+        self.skip = self.row_lines.pop(0)
+        self.rows.pop(0)
 
     @property
     def width(self) -> int:
@@ -73,37 +84,91 @@ class Head:
     @contextmanager
     def lines(self) -> Iterator[Iterator[str]]:
         with self.opener() as file, io.TextIOWrapper(file, self.encoding) as text:
-            yield _bounded_lines(text, self.name)
+            lines = _bounded_lines(text, self.name)
+            yield (x.replace(", ", "; ") for x in lines) if self.is_spaced else lines
 
 
 def read_head(path: Path, opener: Opener | None = None) -> Head:
     """`opener` gives the bytes, where the table lies inside the archive `path`."""
     opener = opener or (lambda: path.open("rb"))
     head = Head(str(path), opener, *_encoding(opener, str(path)))
-    with head.lines() as lines:
-        filled = ((n, x) for n, x in enumerate(lines, 1) if re.search(r'[^\s,;|"\x1a]', x))
-        numbered = list(islice(filled, _HEAD_LINES))
-    last = [line for _, line in numbered[-_ROWS_JUDGED:]]
-    head.delimiter = max(_DELIMITERS, key=lambda d: sum(_numbers(_split(x, d)) for x in last))
-    rows = [_split(line, head.delimiter) for _, line in numbered]
-    require_at_most(max(map(len, rows), default=0), MOST_CHANNELS, "columns", path)
+    numbered = _first_lines(head)
+    last = [text for _, text in numbered[-_ROWS_JUDGED:]]
+    if last and all(map(_has_commas_of_two_kinds, last)):
+        head.is_spaced = True
+        numbered = _first_lines(head)
+        last = [text for _, text in numbered[-_ROWS_JUDGED:]]
+    head.delimiter = max(DELIMITERS, key=lambda d: sum(_numbers(split_line(x, d)) for x in last))
+    rows = [split_line(line, head.delimiter) for _, line in numbered]
     typical = max(rows[-_ROWS_JUDGED:][::-1], key=_numbers, default=[])
     share = _numbers(typical) / max(1, sum(not is_missing(cell) for cell in typical))
     if share < (0.6 if head.delimiter == " " else 0.25):  # A sentence may hold a number.
         raise NoTableError(f'"{path}" has no rows of numbers. Give a table with a row a sample.')
+    if max(map(len, rows)) > MOST_CHANNELS:
+        raise runs_along_rows(path)
     first = next(at for at, row in enumerate(rows) if _is_like(row, typical) or _is_spoilt(row))
     first = _take_header(head, rows[:first], _numbers(typical))
     head.above, head.rows = [line for _, line in numbered[:first]], rows[first:]
     head.skip = numbered[first - 1][0] if first else 0
+    head.row_lines = [number for number, _ in numbered[first:]]
+    _rejoin_brackets(head)
+    if not head.header and len(head.rows) > 1 and is_column_numbers(*head.rows[:2]):
+        if any(cell and not is_number(cell) for cell in head.rows[0]):
+            head.header = head.rows[0]
+        message = f'Line {head.row_lines[0]} of "{path}" numbers the columns, and is no sample.'
+        head.notices.append(Notice("column-numbers", message))
+        head.skip_row()
     return head
+
+
+def runs_along_rows(path: object) -> DataError:
+    """The refusal of a table that is far wider than any cap."""
+    problem = "has very long rows, so its samples seem to run along the row, with a row a channel"
+    axes = fact_line(
+        "axes", ["channels", "samples"], 'Or ["trials", "samples"], for a trial a row.'
+    )
+    return not_stated(path, problem, *[RATE_LINE] * (not facts_about(Path(str(path))).sfreq), axes)
+
+
+def is_filled(text: str) -> bool:
+    return re.search(r'[^\s,;|"\x1a]', text) is not None
+
+
+def _first_lines(head: Head) -> list[tuple[int, str]]:
+    with head.lines() as lines:
+        return list(islice(((n, x) for n, x in enumerate(lines, 1) if is_filled(x)), _HEAD_LINES))
+
+
+def _has_commas_of_two_kinds(text: str) -> bool:
+    """As in `1, 5,25, 6,75`, which the OpenBCI GUI wrote where the decimal mark is a comma."""
+    cells = text.strip().split(", ")
+    return 2 * sum(bool(re.fullmatch(r"-?\d+,\d+", cell)) for cell in cells) > len(cells) > 2
+
+
+def _rejoin_brackets(head: Head) -> None:
+    """A logger may put a list in a column's name, and leave it unquoted."""
+    names: list[str] = []
+    for cell in head.header:
+        if names and len(re.findall(r"[\[({]", names[-1])) > len(re.findall(r"[\])}]", names[-1])):
+            names[-1] += head.delimiter + cell
+        else:
+            names.append(cell)
+    if len(head.header) > len(names) == max(map(len, head.rows), default=0):
+        whole = listing(name for name in names if name not in head.header)
+        message = (
+            f'The header of "{head.name}" has {len(head.header)} cells, and its rows have '
+            f"{len(names)}. What stands in brackets was taken as one name: {whole}."
+        )
+        head.header = names
+        head.notices.append(Notice("header-mended", message))
 
 
 def read_records(path: Path, key: str, notices: list[Notice]) -> list[tuple[int, dict[str, str]]]:
     """A small table with the column `key`: each row's line, and its cells by lower-case name."""
     lines = read_text(path, notices).split("\n")
     for skip, line in enumerate(lines[:_HEAD_LINES], 1):
-        for delimiter in _DELIMITERS[:-1]:
-            names = [name.lower() for name in _split(line, delimiter)]
+        for delimiter in DELIMITERS[:-1]:
+            names = [name.lower() for name in split_line(line, delimiter)]
             if key in names:
                 rows = csv.reader((f"{x}\n" for x in lines[skip:]), delimiter=delimiter)
                 return [
@@ -150,7 +215,7 @@ def _numbers(row: list[str]) -> int:
     return sum(map(is_number, row))
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
     try:
         cells = next(csv.reader([line.strip(" \n")], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
@@ -178,11 +243,17 @@ def _encoding(opener: Opener, name: str) -> tuple[str, list[Notice]]:
         return code_page((line.encode("latin-1") for line in _bounded_lines(text, name)), name)
 
 
+def _is_numbers(text: str) -> bool:
+    return sum(map(is_number, re.split(r"[,;\s]+", text[:4000]))) > 100
+
+
 def _bounded_lines(text: IO[str], name: str) -> Iterator[str]:
     number = 0
     try:
         for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE + 1), ""), 1):
             if len(line) > LONGEST_LINE:
+                if _is_numbers(line):
+                    raise runs_along_rows(name)
                 raise DataError(
                     f'Line {number} of "{name}" is longer than {LONGEST_LINE:,} characters. '
                     "Give a text table with a row a sample."

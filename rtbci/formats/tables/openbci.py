@@ -1,26 +1,29 @@
-"""The OpenBCI GUI's text files: version 4 has no header, and later ones have."""
+"""The OpenBCI GUI's text files: those before version 5 have no header."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
-from rtbci.core.errors import DataError
+from rtbci.core.channels import is_site
+from rtbci.core.errors import Notice
 from rtbci.core.stream import Array
 from rtbci.dsp.packages import GANGLION
+from rtbci.formats.advice import line
 from rtbci.formats.events import with_triggers
-from rtbci.formats.facts import Facts
+from rtbci.formats.facts import Facts, not_stated
 from rtbci.formats.recording import Recording
-from rtbci.formats.tables.cells import to_number
+from rtbci.formats.tables.cells import is_number, to_number
 from rtbci.formats.tables.columns import Columns, read_table, to_recording
 from rtbci.formats.tables.head import Head
+from rtbci.formats.tables.labels import with_stated_events
 from rtbci.formats.tables.packages import add_package_gaps
 from rtbci.formats.tables.rows import Table
 
 _EEG = re.compile(r"(?:exg )?channel \d+", re.IGNORECASE)
 _N_MOTION = 3
 _GANGLION_CHANNELS = 4
-_LATEST_SECOND = 1e11
+_LEADS = (16, 8, 4)
+_EARLIEST_SECOND, _LATEST_SECOND = 1e9, 1e11
 
 
 def recognises(head: Head) -> bool:
@@ -28,25 +31,29 @@ def recognises(head: Head) -> bool:
 
 
 def read(head: Head, facts: Facts) -> Recording:
+    rate = head.stated(r"sample rate *= *(\d+(?:[.,]\d+)?)")
     if head.find("sample ?index") is None:
         head.header = []
-        head.header = _old_names(head)
-    rate, names = head.stated(r"sample rate *= *(\d+(?:[.,]\d+)?)"), head.header
+    _skip_zeros(head)
+    names = head.header = head.header or _old_names(head, facts)
     columns = Columns(
         names,
-        ["" if _EEG.fullmatch(x) or x.lower().startswith("marker") else "misc" for x in names],
+        [
+            "" if _EEG.fullmatch(x) or is_site(x) or x.lower().startswith("marker") else "misc"
+            for x in names
+        ],
         ["uV"] * len(names),
         sfreq=to_number(rate) if rate else None,
         time=head.find("timestamp"),
         counter=head.find("sample ?index"),
     )
-    table = read_table(head, columns)
-    recording = to_recording(table, columns, facts, Path(head.name).name)
+    table = read_table(head, columns, facts)
+    recording = to_recording(table, columns, facts)
     if columns.counter is not None and len(recording.info.eeg_rows) == _GANGLION_CHANNELS:
         add_package_gaps(
             recording, GANGLION, table.column(columns.counter), _seconds(table, columns)
         )
-    return with_triggers(recording, [])
+    return with_stated_events(with_triggers(recording, []), table, columns)
 
 
 def _seconds(table: Table, columns: Columns) -> Array:
@@ -57,16 +64,44 @@ def _seconds(table: Table, columns: Columns) -> Array:
     return np.where(stamps > _LATEST_SECOND, stamps / 1000, stamps)
 
 
-def _old_names(head: Head) -> list[str]:
-    """The index, the EEG, motion and further inputs, then the time as text and as a number."""
+def _skip_zeros(head: Head) -> None:
+    """Version 5 may begin with rows of zeros, whose time is zero too."""
+    n_zeros = next((at for at, row in enumerate(head.rows) if any(_values(row))), 0)
+    if n_zeros and max(_values(head.rows[n_zeros])) > _EARLIEST_SECOND:
+        for _ in range(n_zeros):
+            head.skip_row()
+        message = f'"{head.name}" holds only zeros up to line {head.skip}, and no sample there.'
+        head.notices.append(Notice("zeros-skipped", message))
+
+
+def _values(row: list[str]) -> list[float]:
+    return [to_number(cell) if is_number(cell) else 0.0 for cell in row]
+
+
+def _old_names(head: Head, facts: Facts) -> list[str]:
+    """The index, the EEG, motion and further inputs. The time may follow, in two forms."""
     clock = next((at for at in range(head.width) if head.is_text(at)), head.width)
-    stated = head.stated(r"number of channels *= *(\d+)")
-    n_eeg = int(stated) if stated else clock - 1 - _N_MOTION
-    if not 0 < n_eeg < clock:
-        raise DataError(
-            f'"{head.name}" has {head.width} columns, which cannot hold an index and {n_eeg} '
-            "channels. Restore the lines at its top that begin with %."
-        )
-    names = ["Sample Index", *(f"Channel {number + 1}" for number in range(n_eeg))]
-    names += [f"Aux {number + 1}" for number in range(clock - len(names))]
-    return [*names, "Time of day", "Timestamp", *["Other"] * head.width][: head.width]
+    values = _values(head.rows[0])
+    stamp = next((at for at, value in enumerate(values) if value > _EARLIEST_SECOND), head.width)
+    end = min(clock, stamp)
+    names = ["Sample Index", *(f"Channel {n + 1}" for n in range(_n_leads(head, facts, end - 1)))]
+    names += [f"Aux {number + 1}" for number in range(end - len(names))]
+    later = {clock: "Time of day", stamp: "Timestamp"}
+    if clock == stamp + 2:
+        later[stamp + 1] = "Marker"
+    return names + [later.get(at, "Other") for at in range(end, head.width)]
+
+
+def _n_leads(head: Head, facts: Facts, n_inputs: int) -> int:
+    """Files before version 4 do not state it, and the earliest may lack the motion."""
+    stated = head.stated(r"number of channels *= *(\d{1,9})")
+    if stated and 0 < int(stated) <= n_inputs:
+        return int(stated)
+    if facts.eeg:
+        return n_inputs
+    exact = [n for spare in (_N_MOTION, 0) for n in _LEADS if n + spare == n_inputs]
+    if exact and not stated:
+        return exact[0]
+    likely = next((n for n in _LEADS if n <= n_inputs), max(1, n_inputs))
+    problem = f"has {n_inputs} columns of inputs, and its top lines do not say which are EEG"
+    raise not_stated(head.name, problem, line("eeg", [f"2-{likely + 1}"], "Check this."))

@@ -1,7 +1,5 @@
 """OpenViBE's CSV, of version 1 and of later ones."""
 
-from pathlib import Path
-
 import numpy as np
 
 from rtbci.core.markers import Event
@@ -13,6 +11,7 @@ from rtbci.formats.stamps import merged
 from rtbci.formats.tables.cells import to_number
 from rtbci.formats.tables.columns import Columns, read_table, to_recording
 from rtbci.formats.tables.head import Head
+from rtbci.formats.tables.labels import with_stated_events
 from rtbci.formats.tables.rows import Table
 
 TIME = r"time: ?\d+(?:[.,]\d+)? ?hz"
@@ -35,16 +34,19 @@ def read(head: Head, facts: Facts) -> Recording:
     time, names = head.find(TIME), head.header
     words = [at for name in _EVENT_COLUMNS if (at := head.find(name)) is not None]
     types = ["misc" if head.is_text(at) else "" for at in range(len(names))]
-    columns = Columns(names, types, ["uV"] * len(names), time=time or 0, tick=1.0, words=words)
+    columns = Columns(names, types, ["uV"] * len(names), time=time or 0, tick=1.0, words=[*words])
     columns.hidden = [at for x in _NO_CHANNELS if (at := head.find(x)) is not None]
     if time is not None:
         columns.sfreq = stated_rate(names[time])
     elif rates := head.cells(head.find(_OLD_RATE) or 0):
         columns.sfreq = to_number(rates[0])
-    table = read_table(head, columns)
-    recording = to_recording(table, columns, facts, Path(head.name).name)
-    recording.gaps = merged(recording.gaps, _between_epochs(table, time or 0, recording.sfreq))
-    return with_triggers(recording, _events(table, words, time or 0, recording.sfreq))
+    table = read_table(head, columns, facts)
+    recording = to_recording(table, columns, facts)
+    recording.gaps = merged(
+        recording.gaps, _between_epochs(table, time or 0, columns.sfreq or recording.sfreq)
+    )
+    marks = _events(table, words, time or 0, columns.sfreq or recording.sfreq)
+    return with_stated_events(with_triggers(recording, marks), table, columns)
 
 
 def _between_epochs(table: Table, time: int, sfreq: float) -> list[Gap]:

@@ -1,21 +1,21 @@
-"""A table with a name above each channel. muse-lsl's CSV is one."""
+"""A table with a name above each channel."""
 
 import re
-from pathlib import Path
-
-import numpy as np
+from collections.abc import Collection, Sequence
 
 from rtbci.core.channels import is_site
 from rtbci.core.errors import DataError, Notice, listing
-from rtbci.formats.events import with_events, with_triggers
 from rtbci.formats.facts import Facts
 from rtbci.formats.recording import Recording
-from rtbci.formats.tables.columns import Columns, read_table, to_recording, word_events
+from rtbci.formats.tables.bookkeeping import set_bookkeeping_aside
+from rtbci.formats.tables.columns import TICKS, Columns, read_table, to_recording
 from rtbci.formats.tables.emotiv import emotiv_types
+from rtbci.formats.tables.grid import Grid
 from rtbci.formats.tables.head import Head
+from rtbci.formats.tables.labels import with_column_events
 
 _STATED_RATE = (
-    r"\b(?:sampl\w*[ _](?:rate|freq\w*)|sfreq|srate|fs)\W{1,4}"
+    r"\b(?:sampl\w*?[ _]?(?:rate|freq\w*)|sfreq|srate|fs)(?: ?[(\[]hz[)\]])?[^\w\n]{1,16}"
     r"(\d+(?:[.,]\d+|[ '\xa0]\d{3}\b)?(?:e[+-]?\d+)?(?: ?kHz)?)"
 )
 _STATED_UNIT = r"\bunits?\W{1,4}([nuµμm]?v|(?:micro|milli)?volts?)\b"
@@ -24,29 +24,27 @@ _WITH_UNIT = re.compile(
     r"(.+?)[\s_/]*[\s_/(\[]([nuµμm]?[vs]|(?:micro|milli)?volts?|sec)[)\]]?", re.I
 )
 _TIME = re.compile(r"(?:\w+[ _])?time[ _]?(?:stamps?)?s?|t|seconds|date[ _]?time", re.I)
-_TICKS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _LABELS = re.compile(r"(?:label|class|condition|prompt|word|target)s?", re.I)
 _MARKERS = re.compile(r"(?:marker|event|annotation)s? ?\d*", re.I)
-_MUSE = {"TP9", "AF7", "AF8", "TP10"}
-_MUSE_SFREQ = 256.0
+_CLASSES = re.compile(r"(?:marker|label|class)\w* ?[\[({].+,.+[\])}]", re.I)  # It lists them.
 
 
 def read(head: Head, facts: Facts) -> Recording:
-    columns = _columns(head)
-    table = read_table(head, columns)
-    recording = to_recording(table, columns, facts, Path(head.name).name)
+    columns = columns_of(head)
+    return recording_of(read_table(head, columns, facts), columns, facts)
+
+
+def recording_of(grid: Grid, columns: Columns, facts: Facts) -> Recording:
+    notices = set_bookkeeping_aside(grid, columns)
+    recording = to_recording(grid, columns, facts)
+    recording.warnings += notices
     if passed := [columns.names[at] for at in columns.hidden if at != columns.time]:
-        message = f"These columns hold text, and were not read: {listing(passed)}."
+        message = (
+            f"These columns hold text, and were not read: {listing(passed)}. If one holds the "
+            "labels, state it as label_column."
+        )
         recording.warnings.append(Notice("columns-ignored", message))
-    labels = [at for at in columns.words if _LABELS.fullmatch(columns.names[at])]
-    if not labels:
-        marks = [event for at in columns.words for event in word_events(table, at, idle="0")]
-        return with_triggers(recording, marks)
-    cuts = np.zeros(len(table) - 1)
-    cuts[np.array(recording.breaks, int) - 1] = 1
-    for trial in (at for at in columns.words if _TRIAL.fullmatch(columns.names[at])):
-        cuts += np.abs(np.diff(table.column(trial)))
-    return with_events(recording, word_events(table, labels[0], cuts=cuts))
+    return with_column_events(recording, grid, columns)
 
 
 def _stated_rate(head: Head) -> float | None:
@@ -61,26 +59,39 @@ def _stated_rate(head: Head) -> float | None:
     return float(re.sub(r"[ '\xa0]", "", number).replace(",", ".")) * (1000 if kilo else 1)
 
 
-def _columns(head: Head) -> Columns:
-    names, units = list(head.header), [*head.units, *[""] * head.width][: head.width]
-    for at, name in enumerate(head.header):
+def columns_of(head: Head) -> Columns:
+    texts = [at for at in range(head.width) if head.is_text(at)]
+    columns = named_columns(head.header, head.units, texts)
+    usual = head.stated(_STATED_UNIT) or ""
+    columns.sfreq, columns.units = _stated_rate(head), [unit or usual for unit in columns.units]
+    return columns
+
+
+def named_columns(
+    header: Sequence[str], own_units: Sequence[str] = (), texts: Collection[int] = ()
+) -> Columns:
+    """What the columns' names say. Those in `texts` hold no numbers."""
+    names, units = list(header), [*own_units, *[""] * len(header)][: len(header)]
+    for at, name in enumerate(header):
         if found := _WITH_UNIT.fullmatch(name):
             names[at], units[at] = found.groups()
-    time = next((at for at, name in enumerate(names) if _TIME.fullmatch(name)), None)
-    is_muse = {name.upper() for name in names} >= _MUSE and head.find("timestamps") is not None
+
+    def called(*patterns: re.Pattern[str]) -> list[int]:
+        return [at for at, name in enumerate(names) if any(p.fullmatch(name) for p in patterns)]
+
+    time, labels = next(iter(called(_TIME)), None), called(_LABELS, _CLASSES)
     types = emotiv_types(names)
     for at, name in enumerate(names):
-        if at == time or not name or (head.is_text(at) and not is_site(name)):
+        if at == time or not name or (at in texts and not is_site(name)):
             types[at] = "misc"
-    kinds = [_LABELS, _MARKERS, *[_TRIAL] * any(map(_LABELS.fullmatch, names))]
-    usual = head.stated(_STATED_UNIT) or ""
     return Columns(
         names,
         types,
-        ["uV"] * len(names) if is_muse else [u if "v" in u.lower() else usual for u in units],
-        sfreq=_stated_rate(head),
-        likely_sfreq=_MUSE_SFREQ if is_muse else None,
+        [unit if "v" in unit.lower() else "" for unit in units],
         time=time,
-        tick=None if time is None else _TICKS.get(units[time].lower()),
-        words=[at for at, x in enumerate(names) if any(kind.fullmatch(x) for kind in kinds)],
+        tick=None if time is None else TICKS.get(units[time].lower()),
+        words=[*labels, *called(_MARKERS), *called(_TRIAL) * bool(labels)],
+        label=next(iter(labels), None),
+        markers=called(_MARKERS),
+        trials=called(_TRIAL),
     )

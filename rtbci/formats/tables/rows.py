@@ -12,17 +12,16 @@ from rtbci.core.stream import Array
 from rtbci.core.text import from_cell
 from rtbci.formats.spool import Spool, row_loader
 from rtbci.formats.tables.cells import CellError, decimal_mark, to_numbers, to_seconds
+from rtbci.formats.tables.grid import CELLS_PER_BLOCK, Grid
 from rtbci.formats.tables.head import Head
 
-_CELLS_PER_BLOCK = 100_000
 _CELLS_JUDGED = 5000
 
 
-class Table:
-    """`load(start, stop)` gives those rows as `(columns, rows)`.
+class Table(Grid):
+    """A cell of a column in `clocks` is stored as seconds, and one in `ignored` as 0.
 
-    A cell of a column in `words` is stored as its number in `self.words[column]`, one of a column
-    in `clocks` as seconds, and one of a column in `ignored` as 0. A blank cell is NaN.
+    A blank cell is NaN.
     """
 
     def __init__(
@@ -32,8 +31,10 @@ class Table:
         clocks: Collection[int] = (),
         ignored: Collection[int] = (),
     ) -> None:
-        self.head, self.width = head, head.width
-        self.words: dict[int, dict[str, int]] = {column: {} for column in words}
+        self.head, self._spool = head, Spool()
+        load = row_loader(self._spool.read, 0, np.dtype(np.float64), head.width)
+        super().__init__(head.name, head.width, 0, load)
+        self.words = {column: {} for column in words}
         self.notices = list(head.notices)
         self._clocks, self._ignored = clocks, ignored
         self._mark: str | None = None
@@ -42,17 +43,10 @@ class Table:
         # Some programs leave out the blank cells at a row's end.
         full = [at for at in range(self.width) if len(head.cells(at)) > len(head.rows) / 2]
         self._fewest = max((at + 1 for at in full if at not in words), default=1)
-        self._spool = Spool()
-        self.load = row_loader(self._spool.read, 0, np.dtype(np.float64), self.width)
         self._read()
 
     def __len__(self) -> int:
         return len(self._lines)
-
-    def column(self, column: int) -> Array:
-        step = _CELLS_PER_BLOCK // self.width
-        starts = range(0, len(self), step)
-        return np.concatenate([self.load(at, at + step)[column].copy() for at in starts])
 
     def filled_column(self, column: int) -> Array:
         """A column that needs a number in every row."""
@@ -85,7 +79,7 @@ class Table:
     def _read(self) -> None:
         with self.head.lines() as lines:
             rows = self._rows(islice(lines, self.head.skip, None))
-            while block := list(islice(rows, _CELLS_PER_BLOCK // self.width)):
+            while block := list(islice(rows, CELLS_PER_BLOCK // self.width)):
                 self._add(block)
         if not self._lines:
             raise DataError(f'"{self.head.name}" has no whole row. Check that the file is whole.')

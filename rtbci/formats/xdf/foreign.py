@@ -13,6 +13,7 @@ from rtbci.core.markers import Event, Marker, Trial
 from rtbci.core.stream import Array, StreamInfo
 from rtbci.dsp.stamp_unit import stamp_unit
 from rtbci.dsp.timeline import Timeline
+from rtbci.formats.advice import RATE_LINE
 from rtbci.formats.events import with_events, with_triggers
 from rtbci.formats.facts import facts_about, not_stated
 from rtbci.formats.recording import Recording
@@ -41,7 +42,7 @@ def read(path: Path) -> Recording:
         raise DataError(f'"{path}" has timestamps that are no numbers. Copy it again.')
     measured = measure_rate(times)
     if (sfreq := parts[0].sfreq or facts.sfreq or measured) is None:
-        raise not_stated(path, "declares no sampling rate, and its stamps give none", "sfreq = 256")
+        raise not_stated(path, "declares no sampling rate, and its stamps give none", RATE_LINE)
     require_rate(sfreq, path)
     recording = _signal(parts, sfreq, path)
     lost = _known_gaps(parts, sfreq)
@@ -55,7 +56,7 @@ def read(path: Path) -> Recording:
     if not (parts[0].sfreq or facts.sfreq):
         message = (
             f'"{parts[0].name}" declares no sampling rate, and was read at the {sfreq:g} Hz that '
-            f'its timestamps give. A line such as sfreq = 256 in "{path.name}.toml" sets another.'
+            f'its timestamps give. The key sfreq in "{path.name}.toml" sets another.'
         )
         recording.warnings.append(Notice("rate-measured", message))
     cue_streams = list(filter(holds_markers, streams))

@@ -1,0 +1,163 @@
+"""The marker file that Emotiv exports beside a CSV or an EDF: `_intervalMarker.csv`, or JSON."""
+
+import json
+import re
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from rtbci.core.encodings import read_text
+from rtbci.core.errors import DataError, Notice
+from rtbci.core.limits import MOST_EVENTS, require_at_most
+from rtbci.core.markers import Event
+from rtbci.core.stream import Array
+from rtbci.formats.emotiv_index import NO_NAME, indexed_markers, lacking_names
+from rtbci.formats.events import as_prompt, timed, with_events, with_triggers
+from rtbci.formats.facts import facts_about
+from rtbci.formats.recording import Recording
+from rtbci.formats.tables.cells import is_number, to_label, to_number, to_seconds
+from rtbci.formats.tables.head import read_records
+
+MARKER_ENDING = "_intervalmarker.csv"
+_ENDINGS = (MARKER_ENDING, "cortex.marker.json", ".marker.json", ".json")
+_SAME_NUMBER, _SAME_PLACE = 0.5, 0.05  # Seconds by which two records of one marker may differ.
+
+
+@dataclass(frozen=True)
+class _Named:
+    """A marker of the marker file. `time` is on the signal's clock."""
+
+    number: float
+    time: float
+    seconds: float
+    text: str
+
+
+def with_emotiv_markers(
+    recording: Recording, path: Path, stamps: Array | None = None, marks: Sequence[Event] = ()
+) -> Recording:
+    """The signal's own channels place a marker, and the marker file names it.
+
+    `stamps` are the samples' Unix times, and `marks` are the file's annotations.
+    """
+    times = recording.times(0, recording.n_samples) if stamps is None else stamps
+    indexed, facts = indexed_markers(recording), facts_about(path)
+    field = None if facts.events or facts.event_label is None else str(facts.event_label).lower()
+    for file in _marker_files(path) if recording.n_samples else ():
+        if file.suffix.lower() == ".csv":
+            named = _read_table(file, times, recording, field)
+        else:
+            named = _on_the_clock(_read_json(file, field), indexed, times) if indexed else []
+        require_at_most(len(named), MOST_EVENTS, "events", file)
+        if named:
+            events = _joined(recording, indexed, named, times, file)
+            near = {event.sample + by for event in events for by in (-1, 0, 1)}
+            return with_events(recording, [*events, *(m for m in marks if m.sample not in near)])
+    return with_triggers(recording, marks)
+
+
+def _marker_files(path: Path) -> list[Path]:
+    """EmotivPRO ends the signal's name in `.md.bp.csv` and the like, and not the markers'."""
+    name = path.name.lower()
+    others = {other.name.lower(): other for other in path.parent.iterdir()}
+    stems = [name[: dot.start()] for dot in re.finditer(r"\.(?=[a-z.]+$)", name)][::-1]
+    return [others[s + ending] for ending in _ENDINGS for s in stems if s + ending in others]
+
+
+def _read_table(path: Path, times: Array, recording: Recording, field: str | None) -> list[_Named]:
+    """By a marker's Unix time, which holds across gaps, or else by its latency."""
+    half, named = 0.5 / recording.sfreq, []
+    for line, row in read_records(path, "latency", recording.warnings):
+        try:
+            latency, seconds, time = (
+                to_number(row.get(key, "")) for key in ("latency", "duration", "timestamp")
+            )
+            if not times[0] - half <= time <= times[-1] + half:
+                time = times[0] + latency
+            if not np.isfinite(time):
+                raise ValueError("has no latency")
+        except ValueError as error:
+            raise DataError(f'Line {line} of "{path}" {error}. Mend that line.') from error
+        text = row.get(field or "") or row.get("marker_value") or row.get("type", "")
+        named.append(_Named(_number(row.get("marker_id")), time, seconds, text))
+    return named
+
+
+def _read_json(path: Path, field: str | None) -> list[_Named]:
+    try:
+        content = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise DataError(
+            f'The marker file "{path}" is not valid JSON: {error}. Export it again, or move it '
+            "away to read the markers without their names."
+        ) from error
+    markers, named = _lower(content).get("markers"), []
+    for marker in map(_lower, markers if isinstance(markers, list) else ()):
+        start, end = to_seconds([str(marker.get(f"{key}datetime")) for key in ("start", "end")])
+        texts = (marker.get(key) for key in (field or "", "value", "label"))
+        text = next((str(text) for text in texts if text not in (None, "")), "")
+        named.append(_Named(_number(marker.get("index")), start, end - start, text))
+    return named
+
+
+def _lower(content: object) -> dict[str, object]:
+    return {k.lower(): v for k, v in content.items()} if isinstance(content, dict) else {}
+
+
+def _number(cell: object) -> float:
+    return to_number(str(cell)) if is_number(str(cell)) else np.nan
+
+
+def _on_the_clock(
+    named: list[_Named], indexed: list[tuple[int, Event]], times: Array
+) -> list[_Named]:
+    """An EDF has no Unix time, so the markers that both files number tie the clocks together."""
+    own: dict[float, float] = {number: float(times[event.sample]) for number, event in indexed}
+    shifts = [own[n.number] - n.time for n in named if n.number in own and np.isfinite(n.time)]
+    shift = float(np.median(shifts)) if shifts else 0.0
+    return [
+        replace(n, time=n.time + shift if np.isfinite(n.time) else own.get(n.number, -np.inf))
+        for n in named
+    ]
+
+
+def _joined(
+    recording: Recording,
+    indexed: list[tuple[int, Event]],
+    named: list[_Named],
+    times: Array,
+    file: Path,
+) -> list[Event]:
+    """Each marker once. Of two on one sample, the channel can hold only one."""
+    sfreq, half = recording.sfreq, 0.5 / recording.sfreq
+    starts = [float(times[event.sample]) for _, event in indexed]
+    numbered: dict[float, int] = {number: at for at, (number, _) in enumerate(indexed)}
+    free, pairs = dict(enumerate(event for _, event in indexed)), dict[int, Event]()
+    for row, marker in enumerate(named):
+        at = numbered.get(marker.number, -1)
+        if at in free and abs(starts[at] - marker.time) <= _SAME_NUMBER:
+            pairs[row] = free.pop(at)
+    events = []
+    for row, marker in enumerate(named):
+        after = bisect_left(starts, marker.time)
+        near = [(abs(starts[at] - marker.time), at) for at in (after - 1, after) if at in free]
+        if row not in pairs and near and min(near)[0] <= _SAME_PLACE:
+            pairs[row] = free.pop(min(near)[1])
+        is_inside = marker.time >= times[0] - half
+        sample = int(np.searchsorted(times, marker.time - half)) if is_inside else -1
+        own = pairs.get(row, Event(sample, NO_NAME))
+        length = own.length or timed(sfreq, 0, marker.seconds, "").length
+        text = to_label(marker.text) or own.text
+        events.append(Event(own.sample, text if length else as_prompt(text), length))
+    if free:
+        message = (
+            f'"{file.name}" lacks {len(free)} of the markers in "{recording.name}", or has them at '
+            "other times. Check that both files are of one recording."
+        )
+        recording.warnings.append(Notice("markers-differ", message))
+    events += free.values()
+    recording.warnings += lacking_names(events, recording.name)
+    return events
