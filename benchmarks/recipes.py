@@ -11,8 +11,8 @@ from scipy.stats import binom
 
 from rtbci.core.settings import built_in
 from rtbci.evaluation.evaluate import evaluate
+from rtbci.evaluation.figures import Figures
 from rtbci.evaluation.metrics import SIGNIFICANCE, holm
-from rtbci.evaluation.results import Figures
 from rtbci.evaluation.study import Study
 from rtbci.formats.datasets import read_all
 from rtbci.training.examples import Choice

@@ -69,7 +69,7 @@ def command(
     study = Study(recipes, tasks, choice, split, permutations, seed or 0, not no_cache)
     with cluster(dask), shown_progress() as progress:
         evaluation = evaluate(recordings, study, progress, report, paths)
-    evaluation.results[0].warnings += skipped
+    evaluation.results[0].notices += skipped
     classes = [f"Classes: {listing(evaluation.results[0].classes)}."] * (len(study.choices) == 1)
     lines = [evaluation.verdict, *classes, "", *_table(evaluation)]
     lines += [f"Wrote {report}."] if report else []

@@ -30,6 +30,6 @@ def command(
         cells = f"{trial.index:5}  {trial.label:{width}}  {trial.predicted or '-':{width}}"
         lines.append(f"{cells}  {score}  {remark}".rstrip())
     if outcomes.score:
-        lines.append(f"{'Simulated participant: ' * recording.info.simulated}{outcomes.score}")
+        lines.append(str(outcomes))
     content = {**outcomes.as_json(), "simulated": recording.info.simulated}
     report(as_json, content, lines, recording.warnings + outcomes.warnings)

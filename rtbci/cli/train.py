@@ -37,6 +37,15 @@ def command(
             help="Abstain where the top score is below X.",
         ),
     ] = None,
+    permutations: Annotated[
+        int | None,
+        Option(
+            min=0,
+            max=1_000_000,
+            metavar="N",
+            help="Test against chance. Default: up to 100, and none for a slow recipe.",
+        ),
+    ] = None,
     seed: options.Seed = 0,
     no_cache: options.NoCache = False,
     as_json: options.Json = False,
@@ -60,6 +69,7 @@ def command(
             seed or 0,
             confidence=confidence,
             cache=not no_cache,
+            permutations=permutations,
         )
     model = trained.model
     save_model(model, out)
@@ -71,6 +81,7 @@ def command(
         "n_trials": sum(model.origin["trials"].values()),
         "simulated": model.origin["simulated"],
         "score": model.origin["score"],
+        **{key: (model.origin["score"] or {}).get(key) for key in ("p_value", "verdict")},
     }
     lines = [
         f"Saved {out}: {model}.",

@@ -12,13 +12,13 @@ import numpy as np
 from rtbci.core.errors import listing
 from rtbci.core.markers import Span
 from rtbci.core.stream import Array, StreamInfo
+from rtbci.decoding import fingerprints
 from rtbci.decoding.front_end import FrontEnd, Intake, channels_without_signal
 from rtbci.decoding.recentred_epochs import Recentring
 from rtbci.dsp.ring import RingBuffer
 from rtbci.formats.recording import Recording
 
 LONGEST_CHUNK_SECONDS = 8.0
-_FINGERPRINT_SAMPLES = 64
 _LATE_SECONDS = 30.0  # How long after its samples a marker may arrive.
 
 
@@ -35,14 +35,15 @@ class Fault:
 
 @dataclass(frozen=True)
 class Epoch:
-    """`fingerprint` comes from the raw signal, and survives an export in single precision.
+    """`snippet` and `outline` are its fingerprints, from the raw signal.
 
     The rows of the channels in `without` are NaN. Two readings of one epoch agree on the samples
     that they share for as long as their `basis` is equal.
     """
 
     data: Array
-    fingerprint: str
+    snippet: Array
+    outline: str
     without: tuple[str, ...] = ()
     basis: object = None
 
@@ -55,8 +56,8 @@ class EpochBuffer:
         spare = round((LONGEST_CHUNK_SECONDS + _LATE_SECONDS) * intake.sfreq)
         n_rows = len(intake.ch_names) * len(intake.filter.bands)
         self._ring = RingBuffer(n_rows, intake.length + spare)
-        self._first_row = intake.rows_in(info)[:1]
-        self._raw = RingBuffer(1, math.ceil(self._ring.capacity * info.sfreq / intake.sfreq) + 1)
+        self._rows = intake.rows_in(info)
+        self._raw = RingBuffer(2, math.ceil(self._ring.capacity * info.sfreq / intake.sfreq) + 1)
         self._recentring = Recentring(intake, self._ring) if intake.filter.recentre else None
         self._longest = round(LONGEST_CHUNK_SECONDS * info.sfreq)
         self._breaks: list[int] = []
@@ -83,7 +84,7 @@ class EpochBuffer:
     def process(self, chunk: Array, breaks: Sequence[int] = ()) -> None:
         """Take the stream's next samples, of which those numbered in `breaks` follow a gap."""
         first, self.taken = self.taken, self.taken + chunk.shape[1]
-        self._raw.append(chunk[self._first_row])
+        self._raw.append(np.vstack([fingerprints.mixed(chunk[self._rows]), chunk[self._rows[0]]]))
         steps = range(first, self.taken, self._longest)
         for start, stop in pairwise(sorted({*steps, *breaks, self.taken})):
             if start in breaks:
@@ -114,8 +115,10 @@ class EpochBuffer:
         dead = tuple(channels_without_signal(epoch, intake.ch_names))
         if len(dead) > intake.does_without * len(intake.ch_names) // 2:
             return Fault("no-signal", dead)
-        raw = self._raw.read(first, min(first + _FINGERPRINT_SAMPLES, self._raw.total))[0]
-        return Epoch(epoch, np.packbits(raw[1:] > raw[:-1]).tobytes().hex(), dead, (basis, dead))
+        mix, one = self._raw.read(first, min(first + fingerprints.SAMPLES, self._raw.total))
+        return Epoch(
+            epoch, fingerprints.snippet(mix), fingerprints.outline(one), dead, (basis, dead)
+        )
 
     def _index(self, sample: int) -> int:
         return self._front.resampler.index(self._before + sample)

@@ -14,6 +14,7 @@ from rtbci.core.stream import Array
 from rtbci.decoding.alignment import align
 from rtbci.decoding.calibration import Calibration
 from rtbci.decoding.epochs import Epoch, Fault
+from rtbci.decoding.fingerprints import is_among
 from rtbci.decoding.front_end import Intake
 from rtbci.decoding.pipeline import Pipeline, power_of
 from rtbci.decoding.recipe import Recipe
@@ -52,7 +53,7 @@ class Model:
     """`class_of` maps a label to its class, and `origin` says what the model was trained on.
 
     `centre` is the mean covariance of its training epochs, and `alignment` maps another day's
-    signal onto that.
+    signal onto that. It knows its training trials by `snippets`, or in format 1 by `fingerprints`.
     """
 
     name: str
@@ -67,6 +68,7 @@ class Model:
     centre: Array | None = None
     alignment: Array | None = None
     calibration: Calibration | None = None
+    snippets: Array | None = None
 
     @property
     def phases(self) -> tuple[str, ...]:
@@ -129,8 +131,13 @@ class Model:
                 None if reason else self.classes[int(scores.argmax())],
                 dict(zip(self.classes, scores.tolist(), strict=True)),
                 reason or None,
-                seen=final and epoch.fingerprint in self.fingerprints,
+                seen=final and self._has_seen(epoch),
                 without=list(epoch.without),
             )
 
         return decide
+
+    def _has_seen(self, epoch: Epoch) -> bool:
+        if self.snippets is None:
+            return epoch.outline in self.fingerprints
+        return bool(is_among(epoch.snippet, self.snippets).any())

@@ -18,6 +18,7 @@ from rtbci.core.settings import Settings, explain
 from rtbci.core.stream import Array, StreamInfo
 from rtbci.decoding.alignment import align
 from rtbci.decoding.calibration import Calibration
+from rtbci.decoding.fingerprints import SAMPLES
 from rtbci.decoding.front_end import Filter, FrontEnd, Intake
 from rtbci.decoding.model import Model
 from rtbci.decoding.pipeline import Pipeline
@@ -69,7 +70,7 @@ def save_model(model: Model, path: Path) -> None:
         for number, state in enumerate(model.pipeline.states)
         for name, array in state.items()
     }
-    optional = {"centre": model.centre, "alignment": model.alignment}
+    optional = {"centre": model.centre, "alignment": model.alignment, "snippets": model.snippets}
     arrays |= {name: array for name, array in optional.items() if array is not None}
     if model.calibration:
         arrays |= {f"calibration/{k}": array for k, array in asdict(model.calibration).items()}
@@ -154,6 +155,7 @@ def _assemble(name: str, header: _Header, arrays: dict[str, NDArray[Any]]) -> Mo
         arrays.get("centre"),
         arrays.get("alignment"),
         Calibration(**calibration) if calibration else None,
+        arrays["snippets"].reshape(-1, SAMPLES) if "snippets" in arrays else None,
     )
 
 

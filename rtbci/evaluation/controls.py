@@ -1,198 +1,217 @@
 """The controls: whether something other than imagining predicts the labels."""
 
-import math
-from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from statistics import median
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
 
 from rtbci.core.channels import find_channel
-from rtbci.core.errors import DataError, Notice, listing
-from rtbci.core.markers import REST, Span
-from rtbci.core.progress import Progress
-from rtbci.decoding.recipe import Recipe
-from rtbci.evaluation.cross_validation import CrossValidation
-from rtbci.evaluation.permutation import PermutationTest, Tested, exchangeable
-from rtbci.evaluation.splits import flaw
+from rtbci.core.errors import Notice, listing
+from rtbci.core.progress import Progress, silent
+from rtbci.evaluation.metrics import SIGNIFICANCE
+from rtbci.evaluation.probe import Evidence, Look, Probe
+from rtbci.evaluation.randomisation import randomisation_of
+from rtbci.evaluation.splits import HONEST, SPLITS, flaw
+from rtbci.evaluation.stretches import Stretches
 from rtbci.evaluation.time_control import time_control
-from rtbci.formats.recording import Recording
-from rtbci.training.examples import Choice, Example, Examples
-from rtbci.training.training_set import TrainingSet, prepare_examples
+from rtbci.training.examples import Examples
 
 LEVEL = 0.01
-FEWEST_PERMUTATIONS = 100  # With fewer, p cannot fall below the level.
-_LONGEST_PAUSE = 3.0  # Seconds of unstored signal that may lie between a span and the prompt.
+EVERYONE = None  # In place of a participant's name.
+TIME, PRECUE, ARTEFACT, STIMULUS, MUSCLE = CODES = tuple(
+    f"{name}-confound" for name in ("time", "precue", "artefact", "stimulus", "muscle")
+)
 SUBJECTS = {
-    "time-confound": "A trial's place in time",
-    "precue-confound": "The signal before the prompt",
-    "artefact-confound": "The signal of the EMG and EOG channels",
+    TIME: "A trial's place in time",
+    PRECUE: "The signal before the prompt",
+    ARTEFACT: "The signal of the EMG and EOG channels",
+    STIMULUS: "The response to the prompt",
+    MUSCLE: "The band above 30 Hz, where muscle shows,",
 }
 _REMEDIES = {
-    "time-confound": "Slow drift can then pass for decoding. Give each session a new random order.",
-    "precue-confound": "The score cannot be put down to the prompt. Record in a random order, "
-    "with longer rests.",
-    "artefact-confound": "The EEG may carry the same muscle or eye signal. Have the participant "
-    "keep still, and record again.",
+    TIME: "Slow drift, or knowing what comes next, can then pass for decoding. Give each session a "
+    "new random order.",
+    PRECUE: "The score cannot be put down to the prompt. Record in a random order, with longer "
+    "rests.",
+    ARTEFACT: "The EEG may carry the same muscle or eye signal. Have the participant keep still, "
+    "and record again.",
+    STIMULUS: "Seeing or hearing the prompt, or an eye movement after it, can give this score with "
+    "nothing imagined. Put a prepare phase of 2 s or more between the prompt and the imagined "
+    "phase, show the same screen for every prompt there, and have the imagery repeated to its end.",
+    MUSCLE: "Tension in the jaw, lips or neck can give this score with nothing imagined. Have the "
+    "participant keep the jaw slack, and add an EMG channel over it, which can clear the result.",
 }
+_GONE = 0.03  # At a higher p, the late epoch counts as showing nothing.
+_SPILL = 0.6  # A strong rhythm just under 30 Hz shows above it too, but far less.
+_MOST_POOLED = 1500  # Examples. The cost of folds across participants grows with their square.
 
 
 @dataclass(frozen=True)
 class Control:
-    """`tested` is None where the data do not allow it, and `absent` then says why."""
+    """`absent` says why it could not run. `warned` has the participants for whom it warns, and
+    `EVERYONE` if it does for all of them together.
+    """
 
     code: str
-    tested: Tested | None
     absent: str | None = None
-
-    def warns_of(self, participant: str) -> bool:
-        if self.tested is None:
-            return False
-        return min(self.tested.p_value, self.tested.by_participant.get(participant, 1)) < LEVEL
+    score: float | None = None
+    p_value: float | None = None
+    warned: tuple[str | None, ...] = ()
+    finding: str = ""
 
     @property
     def warning(self) -> Notice | None:
-        if self.tested is None or self.tested.least_p >= LEVEL:
+        if not self.warned:
             return None
-        evidence = f"balanced accuracy {self.tested.score:.2f}, p = {self.tested.p_value:.2g}"
-        if self.tested.p_value >= LEVEL:
-            evidence = f"in {listing(n for n in self.tested.by_participant if self.warns_of(n))}"
-        message = f"{SUBJECTS[self.code]} alone predicts the labels ({evidence})."
-        return Notice(self.code, f"{message} {_REMEDIES[self.code]}")
+        found = f"in {listing(self.warned)}"
+        if EVERYONE in self.warned:
+            found = f"(balanced accuracy {self.score:.2f}, p = {self.p_value:.2g})"
+        found = f"predicts the labels {found}, {self.finding}".rstrip(", ")
+        return Notice(self.code, f"{SUBJECTS[self.code]} {found}. {_REMEDIES[self.code]}")
 
 
-@dataclass(frozen=True)
-class Rerun:
-    """The same cross-validation on other signal."""
+def unchecked(controls: Sequence[Control]) -> list[Control]:
+    """Those that could not run, if that leaves under three, or drift, prompt or muscle untried."""
+    ran = {control.code for control in controls if not control.absent}
+    enough = len(ran) >= 3 and all(
+        ran & s for s in ({TIME, PRECUE}, {STIMULUS}, {MUSCLE, ARTEFACT})
+    )
+    return [] if enough else [control for control in controls if control.absent]
 
-    validation: CrossValidation
-    progress: Progress
-    cache: bool
 
-    def on(
-        self,
-        items: Sequence[Example] | None = None,
-        channels: Sequence[str] = (),
-        seconds: float | None = None,
-        recipes: Sequence[Recipe] = (),
-    ) -> CrossValidation | None:
-        """None where too little of that signal is there."""
-        data = self.validation.data
-        kept = data.examples.items if items is None else items
-        examples = replace(data.examples, items=list(kept), warnings=[])
-        seconds = seconds or min(each.intake.seconds for each in data.candidates)
-        choice = Choice(channels=tuple(channels or data.intake.ch_names), duration=seconds)
-        variants = recipes or [each.recipe for each in data.candidates]
-        try:
-            examples.require_two_classes()
-            other = prepare_examples(
-                examples, data.recipe, variants, choice, self.progress, cache=self.cache
+class Controls:
+    """For epochs of `seconds` on these channels. They depend on no recipe and no model."""
+
+    def __init__(
+        self, examples: Examples, ch_names: Sequence[str], seconds: float, split: str, seed: int = 0
+    ) -> None:
+        if not examples.is_paired:  # A rest class beside several prompts is not what is tested.
+            examples = replace(
+                examples, items=[i for i in examples.items if i.phase == examples.phase]
             )
-        except DataError:
+        self._examples, self._ch_names, self._split, self._seed = examples, ch_names, split, seed
+        self._names = [EVERYONE, *dict.fromkeys(examples.participants)]
+        self.stretches = Stretches(examples, seconds)
+        self._least_p = randomisation_of(examples).least_p(examples.y)
+        # With only a few files to deal, a control could not otherwise reach its threshold.
+        self._level = float(np.clip(4 * self._least_p, LEVEL, SIGNIFICANCE))
+
+    @cached_property
+    def probe(self) -> Probe | None:
+        examples, pooled = self._examples, len(self._examples.items) <= _MOST_POOLED
+        splits = [self._split] * (self._split in HONEST and pooled) + list(HONEST)
+        split = next((each for each in splits if not flaw(each, examples, examples.y)), None)
+        if split is None or self._least_p >= SIGNIFICANCE:
             return None
-        few = 2 * len(examples.items) < len(data.examples.items)
-        if few or flaw(self.validation.split, examples, other.y, self.validation.seed):
-            return None
-        return replace(self.validation, data=other)
+        return Probe(examples, self._ch_names, SPLITS[split](examples, examples.y, 0), self._seed)
 
+    @cached_property
+    def whole_epoch(self) -> list[Look]:
+        return (
+            self.probe.look(self.stretches.of_epoch(0, self.stretches.seconds))
+            if self.probe
+            else []
+        )
 
-def run_controls(rerun: Rerun, permutations: int) -> list[Control]:
-    count = max(FEWEST_PERMUTATIONS, permutations)
-    timing = time_check(rerun.validation.data, rerun.validation.split, rerun.validation.seed)
-    return [timing, _precue(rerun, count), _artefact(rerun, count)]
+    def run(self, found: Collection[str | None], progress: Progress = silent) -> list[Control]:
+        """Two of them ask where an effect lives, and so warn only for whom one was `found`."""
+        controls = [self._time()]
+        if not (probe := self.probe):
+            return controls + [Control(code, "there are too few trials") for code in CODES[1:]]
+        has_effect = np.array([name in found for name in self._names])
+        steps: list[Callable[[], Control]] = [
+            lambda: self._precue(probe),
+            lambda: self._artefact(probe),
+            lambda: self._stimulus(probe, has_effect),
+            lambda: self._muscle(probe, has_effect),
+        ]
+        for step in steps:
+            progress("Controls", len(controls), len(CODES))
+            controls.append(step())
+        progress("Controls", len(CODES), len(CODES))
+        return controls
 
+    def _time(self) -> Control:
+        if self._examples.is_paired:
+            return Control(TIME, "every trial has both classes")
+        tested, least_p = time_control(self._examples, self._split, self._seed)
+        if least_p >= SIGNIFICANCE:
+            return Control(TIME, "there are too few trials")
+        every: dict[str | None, float] = {EVERYONE: tested.p_value}
+        every.update(tested.by_participant.items())
+        level = float(np.clip(4 * least_p, LEVEL, SIGNIFICANCE))
+        warned = tuple(name for name, p in every.items() if p < level)
+        return Control(TIME, None, tested.score, tested.p_value, warned)
 
-def time_check(data: TrainingSet, split: str, seed: int) -> Control:
-    tested = time_control(data.examples, split, seed)
-    paired = data.examples.against_rest
-    absent = "every trial has both classes" if paired else "the order of the trials is not known"
-    return Control("time-confound", tested, None if tested else absent)
+    def _precue(self, probe: Probe) -> Control:
+        """Imagery may linger, and within a block one prompt hints at the next."""
+        if self._examples.is_paired:
+            return Control(PRECUE, "the signal before the prompt is one of the classes")
+        known = self.stretches.earlier_prompts()
+        for spans in self.stretches.before_prompt():
+            if evidence := probe.weigh(probe.look(spans, known=known)):
+                return self._control(PRECUE, evidence)
+        return Control(PRECUE, "too little signal from before the prompts is stored")
 
+    def _artefact(self, probe: Probe) -> Control:
+        if not (channels := self._channels_of("emg") + self._channels_of("eog")):
+            return Control(ARTEFACT, "there is no EMG or EOG channel")
+        if not (evidence := self._on_channels(probe, channels)):
+            return Control(ARTEFACT, "the EMG and EOG channels have no signal")
+        return self._control(ARTEFACT, evidence)
 
-def _precue(rerun: Rerun, count: int) -> Control:
-    code, data = "precue-confound", rerun.validation.data
-    if data.examples.against_rest:
-        return Control(code, None, "the signal before the prompt is one of the classes")
-    # The trial before is kept out if there is room: within a block, its label hints at the next.
-    epoch = min(each.intake.seconds for each in data.candidates)
-    room = min(epoch, _room(data.examples))
-    other = (_precue_epochs(rerun, room) if 0 < room < epoch else None) or _precue_epochs(
-        rerun, epoch
-    )
-    absent = "too little signal from before the prompts is stored"
-    return _test(code, other, absent, count, rerun.progress)
+    def _stimulus(self, probe: Probe, has_effect: NDArray[np.bool_]) -> Control:
+        stretches, spans = self.stretches, self.stretches.late()
+        late, whole = spans and probe.weigh(probe.look(spans)), probe.weigh(self.whole_epoch)
+        half = min(stretches.late_start, stretches.seconds)
+        starts = [
+            look for s in {min(1.0, half), half} for look in probe.look(stretches.of_epoch(0, s))
+        ]
+        prompt = [look for each in stretches.of_prompt() for look in probe.look(each)]
+        start, early = probe.weigh(starts), probe.weigh(starts + prompt)
+        if not (late and whole and start and early):
+            return Control(STIMULUS, "the epoch ends too soon after the prompt")
+        # A weak effect that is spread over the epoch may be too faint in half of it.
+        is_spread = (whole.p < SIGNIFICANCE) & (late.z >= start.z)
+        gone = (late.p > max(_GONE, self._level)) & ~is_spread
+        finding = f"and from {stretches.late_start:.3g} s into the phase the effect is gone"
+        return self._control(STIMULUS, early, has_effect & gone, finding)
 
+    def _muscle(self, probe: Probe, has_effect: NDArray[np.bool_]) -> Control:
+        high = probe.weigh(self.whole_epoch, lambda band: band[0] >= 30)
+        low = probe.weigh(self.whole_epoch, lambda band: band[1] <= 20)
+        middle = probe.weigh(self.whole_epoch, lambda band: band[0] == 20)
+        if not (high and low and middle):
+            return Control(MUSCLE, "the sampling rate is too low to show muscle")
+        carries = high.strength >= np.maximum(low.strength, _SPILL * middle.strength)
+        if emg := self._on_channels(probe, self._channels_of("emg")):
+            carries &= emg.p < SIGNIFICANCE
+        finding = "at least as well as the band below 20 Hz does"
+        return self._control(MUSCLE, high, has_effect & carries, finding)
 
-def _room(examples: Examples) -> float:
-    """The usual seconds from one example's end to the next one's prompt."""
-    pauses = [
-        (_prompt_onset(item) - before.span.stop) / examples.recordings[item.recording].sfreq
-        for before, item in pairwise(examples.items)
-        if before.recording == item.recording
-    ]
-    return median(pauses or [0.0])
+    def _control(
+        self,
+        code: str,
+        evidence: Evidence,
+        also: NDArray[np.bool_] | bool = True,
+        finding: str = "",
+    ) -> Control:
+        warns = (evidence.p_corrected < self._level) & also
+        warned = tuple(name for name, warn in zip(self._names, warns, strict=True) if warn)
+        return Control(
+            code, None, float(evidence.accuracy[0]), float(evidence.p[0]), warned, finding
+        )
 
+    def _on_channels(self, probe: Probe, channels: Sequence[str]) -> Evidence | None:
+        epochs = self.stretches.of_epoch(0, self.stretches.seconds)
+        return probe.weigh(probe.look(epochs, channels)) if channels else None
 
-def _precue_epochs(rerun: Rerun, seconds: float) -> CrossValidation | None:
-    examples, items = rerun.validation.data.examples, []
-    for item in examples.items:
-        if span := _before_prompt(examples.recordings[item.recording], item, seconds):
-            items.append(replace(item, span=span))
-    return rerun.on(items, seconds=seconds)
-
-
-def _prompt_onset(item: Example) -> int:
-    shown = (span.start for phase, span in item.trial.phases.items() if phase != REST)
-    return min(shown, default=item.span.start)
-
-
-def _before_prompt(recording: Recording, item: Example, seconds: float) -> Span | None:
-    stop, length = _prompt_onset(item), math.ceil(seconds * recording.sfreq)
-    if at := bisect_right(recording.breaks, stop):
-        gap = recording.gaps[at - 1]
-        if gap.sample > stop - length:
-            if gap.seconds > _LONGEST_PAUSE:
-                return None
-            stop = gap.sample
-    return Span(stop - length, stop) if stop >= length else None
-
-
-def _artefact(rerun: Rerun, count: int) -> Control:
-    code, data = "artefact-confound", rerun.validation.data
-    first, *others = (recording.info for recording in data.examples.recordings)
-    channels = [
-        name
-        for name, kind in zip(first.ch_names, first.ch_kinds, strict=True)
-        if kind in ("emg", "eog")
-        and all(find_channel(name, other.ch_names) is not None for other in others)
-    ]
-    if not channels:
-        return Control(code, None, "there is no EMG or EOG channel")
-    recipes = [each.recipe.with_filter(reference="recorded") for each in data.candidates]
-    other = rerun.on(channels=channels, recipes=recipes)
-    return _test(code, other, "the EMG and EOG channels have no signal", count, rerun.progress)
-
-
-def _test(
-    code: str, validation: CrossValidation | None, absent: str, count: int, progress: Progress
-) -> Control:
-    if validation is None:
-        return Control(code, None, absent)
-    test = permutation_test(validation, count, math.ceil(LEVEL * count))
-    tested = test.against(validation.real(), lambda *at: progress(f"Control: {code}", *at))
-    return Control(code, tested)
-
-
-def permutation_test(
-    validation: CrossValidation, count: int, enough: int | None
-) -> PermutationTest:
-    examples = validation.data.examples
-    return PermutationTest(
-        validation.predict,
-        validation.data.y,
-        exchangeable(examples),
-        examples.participants,
-        count,
-        enough,
-        validation.seed,
-    )
+    def _channels_of(self, kind: str) -> list[str]:
+        first, *others = (recording.info for recording in self._examples.recordings)
+        return [
+            name
+            for name, own in zip(first.ch_names, first.ch_kinds, strict=True)
+            if own == kind and all(find_channel(name, each.ch_names) is not None for each in others)
+        ]

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from rtbci.decoding.parts.abstain import ABSTAINED
 from rtbci.decoding.parts.base import Targets
-from rtbci.training.accuracy import balanced_accuracy
 
 SIGNIFICANCE = 0.05
 _Z95 = 1.959964
-_SHUFFLES = 4999
+# Under cross-validation two trials each help to predict the other, so their errors go together.
+# For a linear classifier on noise, that multiplies the score's variance by up to this.
+_DEPENDENCE = 1 + 2 / math.pi
 
 
 def worth(y: Targets) -> float:
@@ -21,9 +20,9 @@ def worth(y: Targets) -> float:
     return len(counts) ** 2 / float((1 / counts).sum())
 
 
-def interval(y: Targets, score: float) -> tuple[float, float]:
+def interval(y: Targets, score: float, *, cross_validated: bool = True) -> tuple[float, float]:
     """Wilson's 95 % interval, for as many trials as the smaller classes make these worth."""
-    n = worth(y)
+    n = worth(y) / (_DEPENDENCE if cross_validated else 1)
     centre = score + _Z95**2 / (2 * n)
     half = _Z95 * math.sqrt(score * (1 - score) / n + _Z95**2 / (4 * n * n))
     scale = 1 + _Z95**2 / n
@@ -49,40 +48,3 @@ def bits_per_decision(accuracy: float, n_classes: float) -> float:
     wrong = 1 - accuracy
     missed = wrong * math.log2(wrong / (n_classes - 1)) if wrong > 0 else 0.0
     return math.log2(n_classes) + accuracy * math.log2(accuracy) + missed
-
-
-@dataclass(frozen=True)
-class Score:
-    """How well a fixed model did on trials that came after its training."""
-
-    n_trials: int
-    n_right: int
-    balanced_accuracy: float
-    ci95: tuple[float, float]
-    chance: float
-    p_value: float
-
-    @classmethod
-    def of(cls, labels: Sequence[str], predictions: Sequence[str | None]) -> "Score":
-        classes = {name: number for number, name in enumerate(sorted(set(labels)))}
-        y = np.array([classes[label] for label in labels])
-        predicted = np.array([classes.get(name or "", ABSTAINED) for name in predictions])
-        score, random = balanced_accuracy(y, predicted), np.random.default_rng(0)
-        shuffled = [balanced_accuracy(random.permutation(y), predicted) for _ in range(_SHUFFLES)]
-        n_right = int((y == predicted).sum())
-        chance = 1 / len(classes)
-        return cls(len(y), n_right, score, interval(y, score), chance, p_value(score, shuffled))
-
-    def __str__(self) -> str:
-        if self.chance == 1:
-            return (
-                f"{self.n_right} of {self.n_trials} right. All are of one class, so that says "
-                "nothing about the model."
-            )
-        above = self.p_value < SIGNIFICANCE and self.balanced_accuracy > self.chance
-        verdict = "above chance" if above else "not distinguishable from chance"
-        return (
-            f"{self.n_right} of {self.n_trials} right. Balanced accuracy "
-            f"{self.balanced_accuracy:.2f} (95 % interval {self.ci95[0]:.2f} to "
-            f"{self.ci95[1]:.2f}), chance {self.chance:.2f}: {verdict} (p = {self.p_value:.2g})."
-        )

@@ -3,17 +3,34 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from rtbci.core.errors import Notice, listing
-from rtbci.core.markers import Trial
+from rtbci.core.markers import Span, Trial
 from rtbci.decoding.long_runs import long_runs_warning
 from rtbci.decoding.model import Decision, Model, done_without
 from rtbci.decoding.offline import decoded_phases
-from rtbci.evaluation.metrics import Score
+from rtbci.decoding.parts.abstain import ABSTAINED
+from rtbci.evaluation.cross_validation import Predictions
+from rtbci.evaluation.figures import Figures
+from rtbci.evaluation.judge import judge_model
+from rtbci.evaluation.results import SEEN, Result
 from rtbci.formats.recording import Recording
+from rtbci.training.examples import Example, Examples
 from rtbci.training.intake_plan import is_cold, is_short, overrun_notice
+
+_TOLD = (
+    "balanced_accuracy",
+    "ci95",
+    "chance",
+    "p_value",
+    "verdict",
+    "answered",
+    "answered_accuracy",
+    "controls",
+)
 
 
 @dataclass(frozen=True)
@@ -34,18 +51,32 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Outcomes:
+    """`result` is the verdict on the trials that were scored, if any were."""
+
     trials: list[Outcome]
     warnings: list[Notice]
+    result: Result | None = None
 
-    @cached_property
-    def score(self) -> Score | None:
-        scored = [(trial.label, trial.predicted) for trial in self.trials if trial.scored]
-        return Score.of(*zip(*scored, strict=True)) if scored else None
+    @property
+    def score(self) -> Figures | None:
+        return self.result.figures if self.result else None
+
+    def __str__(self) -> str:
+        if not (result := self.result):
+            return ""
+        figures = result.figures
+        right = f"{round(figures.accuracy * figures.n_trials)} of {figures.n_trials} right."
+        if figures.chance == 1:
+            where = " simulated" * result.simulated
+            return f"{right} All{where} trials are of one class, so that says nothing of the model."
+        return f"{right} {result.in_words}"
 
     def as_json(self) -> dict[str, Any]:
-        keys = ("balanced_accuracy", "ci95", "chance", "p_value")
-        figures = {key: getattr(self.score, key, None) for key in keys}
-        return {"trials": [asdict(trial) for trial in self.trials], **figures}
+        content = self.result.as_json() if self.result else {}
+        return {
+            "trials": [asdict(trial) for trial in self.trials],
+            **{k: content.get(k) for k in _TOLD},
+        }
 
 
 def judge(recording: Recording, model: Model | None, decisions: Sequence[Decision]) -> Outcomes:
@@ -69,7 +100,7 @@ def judge(recording: Recording, model: Model | None, decisions: Sequence[Decisio
         warnings.append(overrun_notice(short, model.phase, seconds))
     if seen := sum(decision.seen for decision in final.values()):
         message = f"The model was trained on {seen} of these trials, so the score flatters it."
-        warnings.append(Notice("seen-in-training", message))
+        warnings.append(Notice(SEEN, message))
     if model.origin.get("imported"):
         message = "The model is imported. If it trained on these trials, the score flatters it."
         warnings.append(Notice("training-unknown", message))
@@ -81,7 +112,26 @@ def judge(recording: Recording, model: Model | None, decisions: Sequence[Decisio
     if outcomes and not any(outcome.label in model.classes for outcome in outcomes):
         message = f"No trial has one of the model's classes ({listing(model.classes)})."
         warnings.append(Notice("labels-differ", message))
-    return Outcomes(outcomes, warnings)
+    scored = [
+        (at, outcome) for at, outcome in zip(reached, outcomes, strict=True) if outcome.scored
+    ]
+    result = _verdict(recording, model, scored, warnings) if scored else None
+    return Outcomes(outcomes, result.warnings if result else warnings, result)
+
+
+def _verdict(
+    recording: Recording,
+    model: Model,
+    scored: list[tuple[tuple[Trial, str, Span], Outcome]],
+    warnings: list[Notice],
+) -> Result:
+    items = [Example(0, *place, outcome.label) for place, outcome in scored]
+    examples = Examples([recording], model.phase, model.class_of, items, [], model.against_rest)
+    number = {name: at for at, name in enumerate(model.classes)}
+    y = np.array([number[outcome.label] for _, outcome in scored])
+    said = np.array([number.get(outcome.predicted or "", ABSTAINED) for _, outcome in scored])
+    real = Predictions(np.arange(len(y)), y, said)
+    return judge_model(examples, real, list(model.classes), model.intake, warnings)
 
 
 def _recentring_warnings(

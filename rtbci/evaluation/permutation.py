@@ -1,7 +1,6 @@
 """The permutation test: the same work on labels that were shuffled as the design shuffled them."""
 
-from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,56 +9,10 @@ from rtbci.core.stream import Array
 from rtbci.decoding.parts.base import Targets
 from rtbci.evaluation.cross_validation import Predictions
 from rtbci.evaluation.metrics import p_value, worth
-from rtbci.formats.recording import Recording
+from rtbci.evaluation.randomisation import Randomisation, groups_of
 from rtbci.training.accuracy import balanced_accuracy
-from rtbci.training.examples import Examples
 
 _LARGEST_ROUND = 50
-_SMALLEST_BLOCK, _FEWEST_BLOCKS = 8, 4
-
-
-def groups_of(keys: Sequence[Hashable]) -> list[Targets]:
-    """The positions of equal keys, in order of their first appearance."""
-    groups: dict[Hashable, list[int]] = {}
-    for at, key in enumerate(keys):
-        groups.setdefault(key, []).append(at)
-    return [np.array(rows) for rows in groups.values()]
-
-
-def exchangeable(examples: Examples) -> list[Targets]:
-    """The groups of examples within which the design could have dealt the labels otherwise."""
-    if examples.against_rest:
-        return groups_of(examples.trials.tolist())
-    blocks = [_blocks(recording) for recording in examples.recordings]
-    keys: list[Hashable] = []
-    for item, participant in zip(examples.items, examples.participants, strict=True):
-        if len(examples.recordings[item.recording].trials) == 1:
-            keys.append((item.phase, participant))
-        else:
-            keys.append((item.phase, item.recording, blocks[item.recording].get(item.trial.index)))
-    return groups_of(keys)
-
-
-def _blocks(recording: Recording) -> dict[int, int]:
-    """The block of each trial. Stated blocks count if most hold every label equally often; where
-    none is stated, as in FEIS, all blocks of some size must.
-    """
-    trials = [trial for trial in recording.trials if trial.flag != "practice"]
-    labels, stated = [trial.label for trial in trials], recording.design.block_size
-    step = max(1, len(set(labels)))
-    for size in [stated] if stated else range(step, step + _SMALLEST_BLOCK, step):
-        whole = [Counter(labels[at : at + size]) for at in range(0, len(labels) - size + 1, size)]
-        even = sum(len(block) == step and len(set(block.values())) == 1 for block in whole)
-        if 2 * even > len(whole) if stated else even == len(whole) >= _FEWEST_BLOCKS:
-            return {trial.index: at // size for at, trial in enumerate(trials)}
-    return {}
-
-
-def shuffled(y: Targets, groups: Sequence[Targets], random: np.random.Generator) -> Targets:
-    result = y.copy()
-    for rows in groups:
-        result[rows] = random.permutation(y[rows])
-    return result
 
 
 @dataclass(frozen=True)
@@ -85,7 +38,7 @@ class PermutationTest:
 
     predict: Callable[[Targets], list[Predictions]]
     y: Targets
-    groups: Sequence[Targets]
+    randomisation: Randomisation
     participants: Sequence[str]
     count: int
     enough: int | None = None
@@ -100,7 +53,7 @@ class PermutationTest:
             advance(len(null), self.count)
             size = max(2 * self.enough, len(null)) if self.enough else _LARGEST_ROUND
             size = min(size, _LARGEST_ROUND, self.count - len(null))
-            labellings = np.array([shuffled(self.y, self.groups, random) for _ in range(size)])
+            labellings = self.randomisation.draw(self.y, size, random)
             null = np.vstack(
                 [null, *(self._statistics(p, people) for p in self.predict(labellings))]
             )
@@ -114,8 +67,10 @@ class PermutationTest:
 
     def _statistics(self, predictions: Predictions, people: Sequence[Targets]) -> list[float]:
         """The pooled score, and how far each participant is ahead of chance."""
-        own = [predictions.where(rows) for rows in people]
-        return [balanced_accuracy(predictions.y, predictions.predicted), *map(_lead, own)]
+        score = balanced_accuracy(predictions.y, predictions.predicted)
+        if len(people) == 1:
+            return [score, score]
+        return [score, *(_lead(predictions.where(rows)) for rows in people)]
 
     def _settled(self, null: Array, score: float, lead: float) -> bool:
         as_good = _as_good(score, null[:, 0]), _as_good(lead, null[:, 1:].max(axis=1))

@@ -4,81 +4,33 @@ from collections import Counter
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-import numpy as np
-
 from rtbci.core.errors import Notice
-from rtbci.decoding.parts.abstain import ABSTAINED
-from rtbci.evaluation.controls import SUBJECTS, Control
-from rtbci.evaluation.cross_validation import Predictions
-from rtbci.evaluation.metrics import SIGNIFICANCE, bits_per_decision, interval
+from rtbci.evaluation.controls import EVERYONE, SUBJECTS, Control, unchecked
+from rtbci.evaluation.figures import Figures
+from rtbci.evaluation.metrics import SIGNIFICANCE
 from rtbci.evaluation.permutation import Tested
-from rtbci.training.accuracy import balanced_accuracy
+from rtbci.evaluation.study import FOR_EACH_COMPARISON
 from rtbci.training.training_set import REPEATED
 
-
-@dataclass(frozen=True)
-class Figures:
-    """`confusion` has a row for each true class. `abstained` completes each row.
-
-    Precision, recall and F1 are means over the classes that occur.
-    """
-
-    n_trials: int
-    accuracy: float
-    balanced_accuracy: float
-    ci95: tuple[float, float]
-    chance: float
-    majority_accuracy: float
-    precision: float
-    recall: float
-    f1: float
-    bits_per_minute: float
-    confusion: list[list[int]]
-    abstained: list[int]
-
-    @classmethod
-    def of(
-        cls,
-        predictions: Predictions,
-        n_classes: int,
-        trial_seconds: float,
-        chance: float | None = None,
-    ) -> "Figures":
-        from sklearn.metrics import precision_recall_fscore_support
-
-        y, predicted, once = predictions.y, predictions.predicted, predictions.y_once
-        counts = np.zeros((n_classes, n_classes + 1), int)
-        np.add.at(counts, (y, np.where(predicted == ABSTAINED, n_classes, predicted)), 1)
-        score, present = balanced_accuracy(y, predicted), np.unique(y)
-        chance = chance or 1 / len(present)
-        precision, recall, f1, _ = precision_recall_fscore_support(
-            y, predicted, labels=present, average="macro", zero_division=0
-        )
-        return cls(
-            len(once),
-            float((y == predicted).mean()),
-            score,
-            interval(once, score),
-            chance,
-            float(np.bincount(y).max() / len(y)),
-            float(precision),
-            float(recall),
-            float(f1),
-            bits_per_decision(score, 1 / chance) * 60 / trial_seconds,
-            counts[:, :-1].tolist(),
-            counts[:, -1].tolist(),
-        )
-
-    def __str__(self) -> str:
-        return (
-            f"balanced accuracy {self.balanced_accuracy:.2f} (95 % interval {self.ci95[0]:.2f} to "
-            f"{self.ci95[1]:.2f}), chance {self.chance:.2f}"
-        )
+SEEN = "seen-in-training"
+_REPEATS = {
+    REPEATED: "Some trials were given twice.",
+    SEEN: "The model was trained on these trials.",
+}
+_TOO_FEW_ORDERS = (
+    "The labels could have been dealt in too few ways for any score to be significant. Where a "
+    "file holds one class, only whole files can change places: record four or more of each class, "
+    "or interleave the prompts."
+)
 
 
 @dataclass
 class Result:
-    """One recipe on one task. `p_corrected` allows for all `n_comparisons` of its evaluation."""
+    """One score and its verdict, be it from `evaluate`, `train`, `predict` or a live session.
+
+    `p_corrected` allows for all `n_comparisons` of its evaluation, and `least_p` is the lowest p
+    that the design allows. `notices` are the warnings that do not come from the tests.
+    """
 
     recipe: str
     task: str | None
@@ -88,11 +40,14 @@ class Result:
     figures: Figures
     participants: dict[str, Figures]
     chosen: Counter[str]
-    warnings: list[Notice]
+    notices: list[Notice]
     tested: Tested | None = None
     controls: list[Control] = field(default_factory=list)
     p_corrected: float | None = None
     n_comparisons: int = 1
+    least_p: float = 0.0
+    recipes_tried: int | None = None
+    n_recipes: int = 1
 
     @property
     def title(self) -> str:
@@ -100,43 +55,114 @@ class Result:
 
     @property
     def verdict(self) -> str | None:
-        return _verdict(
-            self.p_corrected, self.figures, self._repeats or any(c.warning for c in self.controls)
-        )
+        confounded = bool(self._repeats) or any(control.warned for control in self.controls)
+        return _verdict(self.p_corrected, self.figures, confounded)
 
     def of_participant(self, name: str) -> tuple[float | None, str | None]:
         """A participant's corrected p-value and verdict."""
         if self.tested is None or len(self.participants) == 1:
             return self.p_corrected, self.verdict
         p = min(1.0, self.tested.by_participant[name] * self.n_comparisons)
-        confounded = self._repeats or any(control.warns_of(name) for control in self.controls)
-        return p, _verdict(p, self.participants[name], confounded)
+        warned = any({name, EVERYONE} & set(control.warned) for control in self.controls)
+        return p, _verdict(p, self.participants[name], bool(self._repeats) or warned)
 
     @property
-    def _repeats(self) -> bool:
-        return any(warning.code == REPEATED for warning in self.warnings)
+    def is_unchecked(self) -> bool:
+        return self.verdict == "above-chance" and bool(unchecked(self.controls))
+
+    @property
+    def warnings(self) -> list[Notice]:
+        warnings = [*self.notices, *filter(None, (control.warning for control in self.controls))]
+        if self.is_unchecked:
+            message = f"Too few controls could run to rule out a confound. {self._not_checked}"
+            warnings.append(Notice("unchecked", message))
+        if self.tested and self.least_p >= SIGNIFICANCE and self.figures.chance < 1:
+            warnings.append(Notice("no-permutation", _TOO_FEW_ORDERS))
+        elif self.tested and self._ran_too_few:
+            message = (
+                f"With {len(self.tested.null)} permutations, p cannot fall below {SIGNIFICANCE:g}. "
+                f"Give --permutations {FOR_EACH_COMPARISON * self.n_comparisons} or more."
+            )
+            warnings.append(Notice("few-permutations", message))
+        return warnings
 
     @property
     def in_words(self) -> str:
-        where = " on simulated data" * self.simulated
-        if self.p_corrected is None:
-            return f"Not tested against chance{where}: {self.figures}."
-        corrected = f", corrected for {self.n_comparisons} comparisons" * (self.n_comparisons > 1)
-        evidence = f"{self.figures}, p = {self.p_corrected:.2g}{corrected}"
-        if self.verdict == "chance":
-            return f"At chance{where}: {evidence}. Guessing can do as well."
-        if self._repeats:
-            return f"Confounded{where}: {evidence}. Some trials were given twice."
-        if warned := [SUBJECTS[each.code] for each in self.controls if each.warning]:
-            return (
-                f"Confounded{where}: {evidence}. {warned[0]} also predicts the labels, so this "
-                "is no evidence of decoding."
+        headline, sequel = self._headline
+        evidence = str(self.figures)
+        if self.p_corrected is not None and self.least_p < SIGNIFICANCE:
+            evidence += f", p = {self.p_corrected:.2g}"
+            evidence += f", corrected for {self.n_comparisons} comparisons" * (
+                self.n_comparisons > 1
             )
-        absent = [f"{each.code}, as {each.absent}" for each in self.controls if each.absent]
+        where = " on simulated data" * self.simulated
+        return " ".join(
+            filter(None, [f"{headline}{where}: {evidence}.", sequel, self._others_tried])
+        )
+
+    @property
+    def _headline(self) -> tuple[str, str]:
+        if self.p_corrected is None:
+            return "Not tested against chance", ""
+        if self.least_p >= SIGNIFICANCE:
+            return (
+                "Cannot be tested against chance",
+                "There are too few trials or files to permute.",
+            )
+        if self._ran_too_few:
+            return "Not tested enough", "No permutation did as well, but too few were run."
+        if self.verdict == "chance" and self.p_corrected < SIGNIFICANCE:
+            # Folds can push every permutation below chance, and beating those is no finding.
+            return (
+                "At chance",
+                "Permuted labels score lower still, but this is no more than chance.",
+            )
+        if self.verdict == "chance":
+            return "At chance", "Guessing can do as well."
+        if self.verdict == "confounded":
+            causes = (
+                f"{SUBJECTS[each.code]} predicts the labels"
+                for each in self.controls
+                if each.warned
+            )
+            return (
+                "Confounded",
+                self._repeats or f"{next(causes)}, so this is no evidence of decoding.",
+            )
+        ran = (
+            f"{sum(not each.absent for each in self.controls)} of the {len(self.controls)} controls"
+        )
+        if self.is_unchecked:
+            doubt = f"That beats guessing, but only {ran} could run, so it may be a confound."
+            return "Unchecked", f"{doubt} {self._not_checked}"
         return (
-            f"Above chance{where}: {evidence}. The data allowed {len(self.controls) - len(absent)} "
-            f"of the {len(self.controls)} controls, and none warned."
-        ) + (f" Not checked: {'; '.join(absent)}." if absent else "")
+            "Above chance",
+            f"The data allowed {ran}, and none warned. {self._not_checked}".strip(),
+        )
+
+    @property
+    def _ran_too_few(self) -> bool:
+        is_best = self.tested and self.tested.p_value <= 1 / (len(self.tested.null) + 1)
+        return bool(is_best) and (self.p_corrected or 0) >= SIGNIFICANCE
+
+    @property
+    def _repeats(self) -> str:
+        return next((_REPEATS[each.code] for each in self.notices if each.code in _REPEATS), "")
+
+    @property
+    def _not_checked(self) -> str:
+        absent = [f"{each.code}, as {each.absent}" for each in self.controls if each.absent]
+        return f"Not checked: {'; '.join(absent)}." if absent else ""
+
+    @property
+    def _others_tried(self) -> str:
+        if (self.recipes_tried or 0) <= self.n_recipes:
+            return ""
+        text = f"{self.recipes_tried} recipes have now been tried on these trials"
+        if self.p_corrected is None or self.p_corrected >= SIGNIFICANCE:
+            return f"{text}."
+        p = min(1.0, self.p_corrected * (self.recipes_tried or 0) / self.n_recipes)
+        return f"{text}; if this was picked as the best of them, its p is up to {p:.2g}."
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -151,6 +177,7 @@ class Result:
             "verdict": self.verdict,
             "participants": [self._participant_json(name) for name in self.participants],
             "controls": [_control_json(control) for control in self.controls],
+            "recipes_tried": self.recipes_tried,
             "chosen": dict(self.chosen),
             "simulated": self.simulated,
             "warnings": [asdict(warning) for warning in self.warnings],
@@ -165,8 +192,7 @@ class Result:
 def _verdict(p: float | None, figures: Figures, confounded: bool) -> str | None:
     if p is None:
         return None
-    # Folds can push every permutation below chance, and beating those is no finding.
-    if p >= SIGNIFICANCE or figures.balanced_accuracy <= figures.chance:
+    if p >= SIGNIFICANCE or not figures.beats_guessing:
         return "chance"
     return "confounded" if confounded else "above-chance"
 
@@ -174,8 +200,8 @@ def _verdict(p: float | None, figures: Figures, confounded: bool) -> str | None:
 def _control_json(control: Control) -> dict[str, Any]:
     return {
         "code": control.code,
-        "balanced_accuracy": control.tested.score if control.tested else None,
-        "p_value": control.tested.p_value if control.tested else None,
+        "balanced_accuracy": control.score,
+        "p_value": control.p_value,
         "warned": control.warning is not None,
         "not_run": control.absent,
     }
@@ -197,10 +223,19 @@ class Evaluation:
         counts, total = Counter(result.verdict for result in self.results), len(self.results)
         if counts[None]:
             return f"None of these {total} comparisons was tested against chance."
-        return (
-            f"Of {total} comparisons, and allowing for their number: {counts['above-chance']} "
-            f"above chance, {counts['confounded']} confounded, {counts['chance']} at chance."
-        )
+        doubtful = sum(result.is_unchecked for result in self.results)
+        untestable = sum(result.least_p >= SIGNIFICANCE for result in self.results)
+        kinds = {
+            "above chance": counts["above-chance"] - doubtful,
+            "unchecked": doubtful,
+            "confounded": counts["confounded"],
+            "at chance": sum(
+                r.verdict == "chance" and r.least_p < SIGNIFICANCE for r in self.results
+            ),
+            "that cannot be tested": untestable,
+        }
+        found = ", ".join(f"{count} {kind}" for kind, count in kinds.items() if count)
+        return f"Of {total} comparisons, and allowing for their number: {found}."
 
     def as_json(self) -> dict[str, Any]:
         results = [result.as_json() for result in self.results]

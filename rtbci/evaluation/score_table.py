@@ -1,6 +1,9 @@
 """The table of scores that the terminal and the report both show."""
 
-from rtbci.evaluation.results import Figures, Result
+from rtbci.evaluation.controls import unchecked
+from rtbci.evaluation.figures import Figures
+from rtbci.evaluation.metrics import SIGNIFICANCE
+from rtbci.evaluation.results import Result
 
 HEADINGS = (
     "recipe",
@@ -31,6 +34,13 @@ def score_rows(result: Result) -> list[tuple[str, ...]]:
     return rows
 
 
+def verdict_cell(result: Result, verdict: str | None) -> str:
+    if verdict == "chance" and result.least_p >= SIGNIFICANCE:
+        return "cannot be tested"
+    is_unchecked = verdict == "above-chance" and unchecked(result.controls)
+    return "unchecked" if is_unchecked else verdict or "not tested"
+
+
 def _row(
     result: Result, participant: str, figures: Figures, p: float | None, verdict: str | None
 ) -> tuple[str, ...]:
@@ -46,5 +56,5 @@ def _row(
         *(f"{rate:.3f}" for rate in rates),
         *(f"{other:.2f}" for other in others),
         "-" if p is None else f"{p:.2g}",
-        verdict or "not tested",
+        verdict_cell(result, verdict),
     )

@@ -1,4 +1,4 @@
-"""Training a model together with an estimate of how well it will do."""
+"""Training a model together with a verdict on how well it will do."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,22 +8,27 @@ from typing import Any
 import numpy as np
 
 from rtbci.core.errors import Notice
-from rtbci.core.markers import REST
 from rtbci.core.progress import Progress, silent
 from rtbci.decoding.model import Model
 from rtbci.decoding.recipe import load_recipe
-from rtbci.evaluation.controls import time_check
-from rtbci.evaluation.cross_validation import CrossValidation, Predictions
-from rtbci.evaluation.metrics import interval
-from rtbci.evaluation.splits import DESCRIPTIONS, HONEST, chance_level, flaw
+from rtbci.evaluation.cross_validation import CrossValidation
+from rtbci.evaluation.figures import Figures
+from rtbci.evaluation.judge import controls_for, judge_recipe
+from rtbci.evaluation.results import Result
+from rtbci.evaluation.splits import DESCRIPTIONS, HONEST, flaw
+from rtbci.evaluation.study import USUAL_PERMUTATIONS
+from rtbci.evaluation.tried import recipes_tried
 from rtbci.formats.recording import Recording
-from rtbci.training.accuracy import balanced_accuracy
 from rtbci.training.examples import Choice
 from rtbci.training.fitting import fit_model
-from rtbci.training.search import Fold
-from rtbci.training.training_set import REPEATED, TrainingSet, prepare
+from rtbci.training.training_set import TrainingSet, prepare
 
 _FEWEST_OF_A_CLASS = 3
+_MOST_REFITTED = 200  # Examples, beyond which only ridge regression permutes quickly.
+_TOO_FEW = (
+    "There are too few trials to cross-validate, so nothing is known of how well this model does. "
+    "Record more trials of each class."
+)
 
 
 @dataclass(frozen=True)
@@ -45,82 +50,83 @@ def train(
     *,
     confidence: float | None = None,
     cache: bool = True,
+    permutations: int | None = None,
 ) -> Trained:
-    """Cross-validate a recipe, then fit it on every trial. Below `confidence` it abstains."""
+    """Judge a recipe as `evaluate` does, then fit it on every trial.
+
+    Below `confidence` it abstains. Without `permutations`, a slow recipe skips that test.
+    """
     recipe = load_recipe(recipe_name)
     if confidence is not None:
         recipe = recipe.with_confidence(confidence)
     data = prepare(recordings, recipe, choice, progress, cache=cache)
-    score = _cross_validate(data, seed, progress)
-    timing = time_check(data, score["split"], seed).warning if score else None
+    score, verdict, warnings = None, _TOO_FEW, data.examples.warnings
+    if split := _split_for(data):
+        cued = _without_rest(data)
+        count = USUAL_PERMUTATIONS * _is_quick(data) if permutations is None else permutations
+        controls, validation = controls_for(cued, split, seed), CrossValidation(cued, split, seed)
+        result = judge_recipe(
+            validation, count, controls, progress, stop_early=permutations is None
+        )
+        result.recipes_tried = recipes_tried(data) if cache else None
+        score, verdict, warnings = _score(result), _in_words(result), result.warnings
+        if cued is not data:
+            whole = judge_recipe(CrossValidation(data, split, seed), 0, None, progress).figures
+            score |= {**_figures(whole), "without_rest": _figures(result.figures)}
+            verdict = f"With the easy class rest: {whole}. The verdict is without it. {verdict}"
     progress("Fitting", 0, 1)
     model = fit_model(data, name, seed, progress)
     progress("Fitting", 1, 1)
-    confound = "The labels follow time, so drift alone may give that score." if timing else None
-    if any(warning.code == REPEATED for warning in data.examples.warnings):
-        confound = "Some trials were given twice, so that score means nothing."
-    verdict = _verdict(score, recipe.name, model.origin["simulated"], confound)
     model = replace(model, origin={**model.origin, "score": score, "verdict": verdict})
-    return Trained(model, [*data.examples.warnings, *filter(None, [timing])], verdict)
+    return Trained(model, warnings, verdict)
 
 
-def _cross_validate(data: TrainingSet, seed: int, progress: Progress) -> dict[str, Any] | None:
+def _split_for(data: TrainingSet) -> str | None:
     """One model for several participants is scored on a participant that it has not met."""
     several = len(set(data.examples.participants)) > 1
     splits = ("participant", *HONEST) if several else HONEST
     split = next((each for each in splits if not flaw(each, data.examples, data.y)), None)
-    if split is None or np.bincount(data.y).min() < _FEWEST_OF_A_CLASS:
-        return None
-    validation = CrossValidation(data, split, seed)
-    score = {"split": split, **_figures(validation.real(progress))}
-    score["chance"] = chance_level(split, data.examples, data.y)
-    classes = data.examples.classes
-    if len(classes) > 2 and any(item.phase != data.examples.phase for item in data.examples.items):
-        # Rest is the easy class, and alone it lifts the score above chance.
-        cued = data.y != classes.index(REST)
-
-        def without_rest(fold: Fold) -> Fold:
-            return Fold(fold.train[cued[fold.train]], fold.test)
-
-        predictions = replace(validation, narrow=without_rest).real(progress)
-        score["without_rest"] = _figures(predictions.where(np.flatnonzero(cued)))
-    return score
+    return split if np.bincount(data.y).min() >= _FEWEST_OF_A_CLASS else None
 
 
-def _figures(predictions: Predictions) -> dict[str, Any]:
-    score = balanced_accuracy(predictions.y, predictions.predicted)
+def _without_rest(data: TrainingSet) -> TrainingSet:
+    """Rest is the easy class, and alone it would lift the score above chance."""
+    examples = data.examples
+    rows = [at for at, item in enumerate(examples.items) if item.phase == examples.phase]
+    return data if examples.is_paired or len(rows) == len(examples.items) else data.of(rows)
+
+
+def _is_quick(data: TrainingSet) -> bool:
+    """Whether some hundreds of fits take seconds, and not minutes."""
+    recipe = data.candidates[0].recipe
+    if len(data.candidates) > 1 or any(part.is_slow for part in recipe.parts):
+        return False
+    return recipe.classifier.kind == "ridge" or len(data.x) <= _MOST_REFITTED
+
+
+def _score(result: Result) -> dict[str, Any]:
+    told = ("p_value", "verdict", "answered", "answered_accuracy", "controls", "recipes_tried")
+    content = result.as_json()
     return {
-        "balanced_accuracy": score,
-        "ci95": list(interval(predictions.y, score)),
-        "chance": 1 / len(np.unique(predictions.y)),
+        "split": result.split,
+        **_figures(result.figures),
+        **{key: content[key] for key in told},
     }
 
 
-def _verdict(
-    score: dict[str, Any] | None, recipe: str, simulated: bool, confound: str | None
-) -> str:
-    if score is None:
-        return (
-            "There are too few trials to cross-validate, so nothing is known of how well this "
-            "model does. Record more trials of each class."
+def _figures(figures: Figures) -> dict[str, Any]:
+    score, ci95 = figures.balanced_accuracy, list(figures.ci95)
+    return {"balanced_accuracy": score, "ci95": ci95, "chance": figures.chance}
+
+
+def _in_words(result: Result) -> str:
+    advice = ""
+    if result.verdict is None:
+        advice = " To test it, give --permutations 100, or run `rtbci evaluate`."
+    elif result.verdict == "chance":
+        advice = (
+            " Record more trials"
+            + ", or try --recipe adaptive" * (result.recipe != "adaptive")
+            + "."
         )
-    cued = score.get("without_rest")
-    first = (
-        f"Cross-validated balanced accuracy{' on simulated data' * simulated}: {_in_words(score)}"
-        f"{f'; without the rest class {_in_words(cued)}' if cued else ''}; "
-        f"{DESCRIPTIONS[score['split']]}."
-    )
-    if any(each["ci95"][0] <= each["chance"] for each in (score, cued) if each):
-        remedy = "record more trials" + ", or try --recipe adaptive" * (recipe != "adaptive")
-        return f"{first} That cannot be told from chance: {remedy}."
-    if confound:
-        return f"{first} {confound}"
-    return f"{first} That is above chance; `rtbci evaluate` tests it and checks for confounds."
-
-
-def _in_words(score: dict[str, Any]) -> str:
-    low, high = score["ci95"]
-    return (
-        f"{score['balanced_accuracy']:.2f} (95 % interval {low:.2f} to {high:.2f}), "
-        f"chance {score['chance']:.2f}"
-    )
+    return f"{result.in_words} The score is from {DESCRIPTIONS[result.split]}.{advice}"

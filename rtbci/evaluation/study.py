@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
-from rtbci.evaluation.controls import FEWEST_PERMUTATIONS
 from rtbci.training.examples import Choice
 
+USUAL_PERMUTATIONS = 100
 FOR_EACH_COMPARISON = 40  # Permutations, so that a corrected p can reach half the level.
 
 
@@ -34,4 +34,4 @@ class Study:
     @property
     def n_permutations(self) -> int:
         needed = FOR_EACH_COMPARISON * self.n_comparisons
-        return max(FEWEST_PERMUTATIONS, needed) if self.permutations is None else self.permutations
+        return max(USUAL_PERMUTATIONS, needed) if self.permutations is None else self.permutations

@@ -75,7 +75,7 @@ class LivePanel(QWidget):
         self.question.hide()
         self.figures["Time left"].setText("-")
         if result and result.outcomes.score:
-            self.score.setText(str(result.outcomes.score))
+            self.score.setText(str(result.outcomes))
         self._show_state()
 
     def ask(self, action: Action) -> None:
@@ -184,7 +184,7 @@ class LivePanel(QWidget):
         y, guesses = np.array([[numbers.get(name or "", -1) for name in pair] for pair in pairs]).T
         self.score.setText(
             f"Balanced accuracy {balanced_accuracy(y, guesses):.2f} after {len(pairs)} trials. "
-            f"Chance is {1 / len(seen):.2f}."
+            f"Chance is {1 / len(seen):.2f}. It is not tested until the end."
         )
 
     def _lay_out(self) -> None:

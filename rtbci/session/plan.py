@@ -4,6 +4,7 @@ import math
 import secrets
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -91,7 +92,7 @@ class Plan:
         """How long a silent source is waited for. An operator can always stop the waiting."""
         return self.timeout or (math.inf if self.attended else _UNATTENDED_SECONDS)
 
-    @property
+    @cached_property
     def order(self) -> list[str]:
         return [] if self.paradigm.follow else prompt_order(self.paradigm, self.seed, self.trials)
 

@@ -66,7 +66,7 @@ class Result:
             f"samples, {len(recording.gaps)} gap(s), "
             f"{self.counts['duplicates']} duplicate(s), {len(recording.trials)} trial(s). "
             f"Set aside: {aside}.\nBad electrodes: {histories(recording.bad_channels)}."
-        ) + (f"\n{'Simulated participant: ' * recording.info.simulated}{score}" if score else "")
+        ) + (f"\n{self.outcomes}" if score else "")
 
 
 def read_back(

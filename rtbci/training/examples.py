@@ -59,6 +59,12 @@ class Examples:
         return sorted({item.target for item in self.items})
 
     @property
+    def is_paired(self) -> bool:
+        """Whether the only thing to tell apart is the phase, of which each trial has both."""
+        cued = {item.target for item in self.items if item.phase == self.phase}
+        return self.against_rest or len(cued) == 1 < len(self.classes)
+
+    @property
     def y(self) -> Targets:
         number = {name: at for at, name in enumerate(self.classes)}
         return np.array([number[item.target] for item in self.items])

@@ -28,7 +28,7 @@ class Extract:
     x: Array
     power: float
     covariances: Array
-    fingerprint: str
+    snippet: Array
     without: tuple[str, ...]
 
 
@@ -91,4 +91,4 @@ def _extract_one(
     compute = partial(apply_fixed, recipe, context, epoch.data[None])
     x = cache.fetch(settings, epoch.data, compute) if cache and fixed_parts(recipe) else compute()
     covariances = band_covariances(np.nan_to_num(epoch.data), len(recipe.filter.bands))
-    return Extract(x[0], power_of(epoch.data), covariances, epoch.fingerprint, epoch.without)
+    return Extract(x[0], power_of(epoch.data), covariances, epoch.snippet, epoch.without)

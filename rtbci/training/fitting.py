@@ -43,9 +43,9 @@ def fit_model(data: TrainingSet, name: str, seed: int = 0, progress: Progress = 
         examples.class_of,
         examples.phase,
         origin,
-        frozenset(data.fingerprints),
-        examples.against_rest,
-        centre_of(data.covariances[best]),
+        against_rest=examples.against_rest,
+        centre=centre_of(data.covariances[best]),
+        snippets=data.snippets,
     )
     if not candidate.recipe.classifier.calibrate:
         return model

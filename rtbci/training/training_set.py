@@ -10,6 +10,7 @@ from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.progress import Progress, silent
 from rtbci.core.stream import Array
 from rtbci.decoding.epochs import Fault
+from rtbci.decoding.fingerprints import is_among
 from rtbci.decoding.front_end import Intake
 from rtbci.decoding.model import done_without
 from rtbci.decoding.parts.base import Targets
@@ -37,7 +38,7 @@ class TrainingSet:
     recipe: Recipe
     candidates: list[Candidate]
     covariances: list[Array]
-    fingerprints: list[str]
+    snippets: Array
 
     @property
     def intake(self) -> Intake:
@@ -50,6 +51,17 @@ class TrainingSet:
     @property
     def y(self) -> Targets:
         return self.examples.y
+
+    def of(self, rows: Sequence[int]) -> "TrainingSet":
+        """Only these examples."""
+        at = np.array(rows)
+        return TrainingSet(
+            replace(self.examples, items=[self.examples.items[row] for row in rows]),
+            self.recipe,
+            [replace(each, x=each.x[at], power=each.power[at]) for each in self.candidates],
+            [each[at] for each in self.covariances],
+            self.snippets[at],
+        )
 
     def search(self, seed: int = 0) -> Search:
         return Search(self.candidates, self.examples.trials, len(self.examples.classes), seed)
@@ -89,8 +101,8 @@ def prepare_examples(
     usable = _drop_faults(examples, results)
     stacked = {key: _stack(extracts) for key, extracts in usable.items()}
     arrays = [stacked[fixed_settings(*plan)] for plan in plans]
-    fingerprints = [each.fingerprint for each in usable[fixed_settings(*plans[0])]]
-    examples.warnings += _repeats(examples, fingerprints)
+    snippets = np.array([each.snippet for each in usable[fixed_settings(*plans[0])]])
+    examples.warnings += _repeats(examples, snippets)
     examples.warnings += done_without(
         n for e in usable[fixed_settings(*plans[0])] for n in e.without
     )
@@ -99,7 +111,7 @@ def prepare_examples(
         recipe,
         [Candidate(*plan, x, power) for plan, (x, power, _) in zip(plans, arrays, strict=True)],
         [covariances for _, _, covariances in arrays],
-        fingerprints,
+        snippets,
     )
 
 
@@ -153,13 +165,13 @@ def _drop_faults(
     }
 
 
-def _repeats(examples: Examples, fingerprints: Sequence[str]) -> list[Notice]:
+def _repeats(examples: Examples, snippets: Array) -> list[Notice]:
     """A recording beside its own copy or export would be tested on what it was trained on."""
-    first_in: dict[str, int] = {}
+    owners = np.array([item.recording for item in examples.items])
     again = [
-        examples.recordings[item.recording].name
-        for item, fingerprint in zip(examples.items, fingerprints, strict=True)
-        if first_in.setdefault(fingerprint, item.recording) != item.recording
+        examples.recordings[owner].name
+        for owner, snippet in zip(owners, snippets, strict=True)
+        if is_among(snippet, snippets[owners < owner]).any()
     ]
     message = (
         f"{len(again)} trial(s) of {listing(dict.fromkeys(again))} are in an earlier recording "

@@ -13,4 +13,4 @@ def test_the_demo_decodes_and_says_that_it_is_simulated(cli):
 
 def test_without_an_effect_the_demo_is_at_chance(cli):
     ran = cli("demo", "--headless", "--speed", 0, "--seed", 1, "--source", "sim:epoc?effect=0")
-    assert "not distinguishable from chance" in ran.out
+    assert "At chance on simulated data" in ran.out

@@ -174,7 +174,7 @@ def test_a_dask_cluster_gives_identical_results(cli, calibration):
 
 @pytest.mark.parametrize(
     ("effect", "n_trials", "words"),
-    [(p.alpha, 32, "is above chance"), (p.nothing, 32, "--recipe adaptive"), (p.alpha, 4, "too few")],
+    [(p.alpha, 32, "Above chance"), (p.nothing, 32, "--recipe adaptive"), (p.alpha, 4, "too few")],
 )
 def test_training_says_how_good_the_model_is(quick, effect, n_trials, words):
     trained = train([p.planted(effect, [*"abba"] * (n_trials // 4))], quick, Choice(), "m")
@@ -186,7 +186,7 @@ def test_an_easy_rest_class_does_not_pass_for_decoding(quick):
     recording = p.planted(lambda epoch, _, random: p.alpha(epoch, 1, random))
     trained = train([recording], quick, Choice(rest=True), "m")
     assert trained.model.origin["score"]["ci95"][0] > 1 / 3
-    assert "cannot be told from chance" in trained.verdict
+    assert "At chance" in trained.verdict
 
 
 def test_chance_allows_for_participants_with_different_class_shares():
@@ -206,14 +206,14 @@ def test_an_average_reference_needs_two_channels(calibration, cli):
     assert "two or more" in cli("evaluate", calibration, *options).err
 
 
-@pytest.mark.parametrize(("dated", "warns"), [(True, True), (False, None)])
+@pytest.mark.parametrize(("dated", "warns"), [(True, True), (False, False)])
 def test_files_of_one_trial_are_put_in_the_order_of_their_dates(dated, warns):
     dates = np.random.default_rng(0).permutation(24)
     recordings = [p.planted(p.nothing, ["ab"[date >= 12]], seed=date) for date in dates.tolist()]
     for recording, date in zip(recordings, dates.tolist(), strict=True):
         recording.began = 1.7e9 + 60 * date if dated else None
-    tested = time_control(choose_examples(recordings, Choice()), "blocks")
-    assert (tested and tested.p_value < 0.01) == warns
+    tested, _ = time_control(choose_examples(recordings, Choice()), "blocks")
+    assert (tested.p_value < 0.01) == warns
 
 
 def test_simulated_trials_among_real_ones_are_named():

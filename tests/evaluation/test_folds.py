@@ -10,7 +10,8 @@ import rtbci
 from rtbci.core.errors import DataError
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.cross_validation import CrossValidation, Predictions
-from rtbci.evaluation.permutation import PermutationTest, exchangeable
+from rtbci.evaluation.permutation import PermutationTest
+from rtbci.evaluation.randomisation import Randomisation, randomisation_of
 from rtbci.evaluation.splits import SPLITS, require_usable
 from rtbci.training.examples import Choice, choose_examples
 from rtbci.training.groundwork import Groundwork
@@ -68,7 +69,9 @@ def test_a_split_that_loses_a_class_names_one_that_works():
 
 def test_labels_are_permuted_as_the_design_dealt_them(data):
     def sizes(recordings, **choice):
-        return [len(rows) for rows in exchangeable(choose_examples(recordings, Choice(**choice)))]
+        return list(
+            map(len, randomisation_of(choose_examples(recordings, Choice(**choice))).groups)
+        )
 
     assert sizes([rtbci.read(data / "feis/01")], phase="articulators") == [16] * 10
     blocked, free = p.planted(p.nothing, 16), p.planted(p.nothing, [*"aaaaaaabbbbbbbba"])
@@ -76,6 +79,9 @@ def test_labels_are_permuted_as_the_design_dealt_them(data):
     assert sizes(stated) == [8, 8, 16]
     assert sizes([p.planted(p.nothing, [label]) for label in "abab"]) == [4]
     assert sizes([blocked], task="speech-rest") == [2] * 16
+    assert sizes([p.planted(p.nothing, [label] * 3) for label in "abab"]) == [4]
+    pairs = p.planted(p.nothing, [*"0a0b0b0a0a0b0a0b0b0a"])
+    assert sizes([pairs], labels=("a", "b")) == [2] * 5
 
 
 def test_stopping_early_keeps_the_p_value_valid():
@@ -85,7 +91,7 @@ def test_stopping_early_keeps_the_p_value_valid():
         guesses = np.random.default_rng(seed).integers(2, size=200)
         test = PermutationTest(
             lambda many: [Predictions(rows, each, guesses) for each in many],
-            *(y, [rows], ["s"] * 200, 100, 10, seed),
+            *(y, Randomisation([rows], rows), ["s"] * 200, 100, 10, seed),
         )
         return test.against(Predictions(rows, y, guesses), lambda *_: None)
 

@@ -35,6 +35,7 @@ class Part(Settings):
 
     learns_from: ClassVar[Literal["nothing", "signal", "labels"]] = "nothing"
     whole_epoch: ClassVar[bool] = False  # It cannot work on the start of an epoch.
+    is_slow: ClassVar[bool] = False  # A fit takes a tenth of a second or more.
 
     def require_libraries(self) -> None:
         """Raise if it needs an extra that is not installed."""

@@ -13,6 +13,7 @@ from rtbci.decoding.parts.base import Context, Count, Part, Positive, State, Tar
 
 
 class Network(Part):
+    is_slow = True
     learns_from = "labels"
     whole_epoch = True
     kind: str

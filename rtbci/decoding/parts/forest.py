@@ -27,6 +27,7 @@ class Trees(Classifier):
 
 
 class RandomForest(Trees):
+    is_slow = True
     kind: Literal["random-forest"]
     trees: Count = 100
     depth: Count = 100

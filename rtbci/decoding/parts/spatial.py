@@ -25,6 +25,7 @@ class SpatialFilter(Part):
 
 
 class _FromCovariances(SpatialFilter):
+    is_slow = True
     learns_from = "labels"
     components: Count = 4
 

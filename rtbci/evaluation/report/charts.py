@@ -4,6 +4,7 @@ import base64
 import io
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from rtbci.core.channels import find_channel
-from rtbci.evaluation.report.details import Point
+from rtbci.evaluation.report.whereabouts import Point, Whereabouts
 
 _INK, _GREY, _MARK = "#1f5fa8", "#6b7280", "#b4321e"
 _SIZE = (4.6, 3.0)
@@ -28,12 +29,43 @@ def permutations(null: Sequence[float], score: float, chance: float) -> str:
 
 def curve(points: Sequence[Point], chance: float, along: str) -> str:
     figure, axes = _axes(along, "Balanced accuracy")
+    _draw(axes, points, color=_INK, label="95 % interval")
+    axes.axhline(chance, color=_GREY, linestyle="--", label="chance")
+    axes.set(xlim=(0, 1.05 * max(point.at for point in points)), ylim=(0, 1.02))
+    return _address(figure)
+
+
+def by_time(found: Whereabouts, chance: float) -> str:
+    figure, axes = _axes("Seconds from the epoch's onset", "Balanced accuracy")
+    at, scores = zip(*((point.at, point.score) for point in found.by_time), strict=True)
+    axes.axvspan(0, found.epoch, color="#e5e8ec", label="epoch")
+    axes.fill_between(at, *np.array([p.ci95 for p in found.by_time]).T, color=_INK, alpha=0.2, lw=0)
+    axes.plot(at, scores, color=_INK, marker="o", markersize=4)
+    axes.axvline(found.prompt, color=_MARK, label="prompt")
+    axes.axhline(chance, color=_GREY, linestyle="--", label="chance")
+    if found.late:
+        axes.plot(found.late, (0.04, 0.04), color="black", linewidth=2, solid_capstyle="butt")
+        axes.text(np.mean(found.late), 0.07, "late", ha="center", size=9)
+    axes.set(ylim=(0, 1.02))
+    return _address(figure)
+
+
+def by_band(found: Whereabouts, chance: float) -> str:
+    figure, axes = _axes("Band, Hz", "Balanced accuracy")
+    for kind, colour, high in (("below 30 Hz", _INK, False), ("where muscle shows", _MARK, True)):
+        if points := [point for band, point in found.by_band.items() if (band[0] >= 30) == high]:
+            _draw(axes, points, color=colour, linestyle="none", label=kind)
+    names = [f"{low:.0f}-{high:.0f}" for low, high in found.by_band]
+    axes.set_xticks([point.at for point in found.by_band.values()], names, size=9)
+    axes.axhline(chance, color=_GREY, linestyle="--", label="chance")
+    axes.set(ylim=(0, 1.02))
+    return _address(figure)
+
+
+def _draw(axes: Axes, points: Sequence[Point], **style: Any) -> None:
     at, scores = [point.at for point in points], np.array([point.score for point in points])
     errors = abs(np.array([point.ci95 for point in points]).T - scores)
-    axes.errorbar(at, scores, errors, color=_INK, marker="o", capsize=3, label="95 % interval")
-    axes.axhline(chance, color=_GREY, linestyle="--", label="chance")
-    axes.set(xlim=(0, 1.05 * max(at)), ylim=(0, 1.02))
-    return _address(figure)
+    axes.errorbar(at, scores, errors, marker="o", capsize=3, **style)
 
 
 def scalp(

@@ -1,33 +1,26 @@
 """The closer look that a report takes at one result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from rtbci.core.markers import Span
+from rtbci.core.progress import Progress
 from rtbci.decoding.parts.base import Targets
-from rtbci.decoding.recipe import Recipe, load_recipe
-from rtbci.evaluation.controls import Rerun
+from rtbci.decoding.recipe import Recipe
+from rtbci.evaluation.controls import Controls
 from rtbci.evaluation.cross_validation import CrossValidation
 from rtbci.evaluation.metrics import interval
 from rtbci.evaluation.report.ranking import Ranking, rank
+from rtbci.evaluation.report.rerun import Rerun
 from rtbci.evaluation.report.speech_correlation import SpeechCorrelation, speech_correlation
+from rtbci.evaluation.report.whereabouts import Point, Whereabouts, whereabouts
 from rtbci.evaluation.results import Result
 from rtbci.training.accuracy import balanced_accuracy
 from rtbci.training.search import Fold
 
 _SHARES = (0.2, 0.4, 0.6, 0.8)
-_MUSCLE_BAND = (30.0, 100.0)
-_HEARING_SECONDS = 1.0
-
-
-@dataclass(frozen=True)
-class Point:
-    at: float
-    score: float
-    ci95: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -36,37 +29,31 @@ class Details:
 
     by_seconds: list[Point]
     by_trials: list[Point]
-    without_first_second: Point | None
-    muscle_band: Point | None
-    muscle_recipe: str
+    whereabouts: Whereabouts | None
     ranking: Ranking
     speech: SpeechCorrelation | None
     recipes: list[Recipe]
     epoch: str
 
 
-def look_closer(rerun: Rerun, result: Result) -> Details:
-    validation, data = rerun.validation, rerun.validation.data
+def look_closer(
+    validation: CrossValidation, controls: Controls, result: Result, progress: Progress, cache: bool
+) -> Details:
+    rerun, data = Rerun(validation, progress, cache), validation.data
     seconds, y = min(each.intake.seconds for each in data.candidates), data.y
-    muscle = _muscle_recipes([each.recipe for each in data.candidates])
     steps: list[Callable[[], Point | None]] = [
         *(partial(_first_seconds, rerun, share * seconds) for share in _SHARES),
         *(partial(_fewer_trials, validation, share) for share in _SHARES),
-        partial(_without_first_second, rerun, seconds),
-        lambda: _point(0, rerun.on(recipes=muscle)),
     ]
     points = []
     for step in steps:
         points.append(step())
         rerun.progress("Report", len(points), len(steps))
-    *curves, late, above = points
     whole = Point(seconds, result.figures.balanced_accuracy, result.figures.ci95)
     return Details(
-        [*filter(None, curves[: len(_SHARES)]), whole],
-        [*filter(None, curves[len(_SHARES) :]), replace(whole, at=_training_size(validation))],
-        late,
-        above,
-        muscle[0].name if len(muscle) == 1 else data.recipe.name,
+        [*filter(None, points[: len(_SHARES)]), whole],
+        [*filter(None, points[len(_SHARES) :]), replace(whole, at=_training_size(validation))],
+        whereabouts(controls),
         rank(data, y),
         speech_correlation(rerun),
         [each.recipe for each in data.candidates],
@@ -84,27 +71,6 @@ def _point(at: float, validation: CrossValidation | None) -> Point | None:
 
 def _first_seconds(rerun: Rerun, seconds: float) -> Point | None:
     return _point(seconds, rerun.on(seconds=seconds))
-
-
-def _without_first_second(rerun: Rerun, seconds: float) -> Point | None:
-    if seconds <= _HEARING_SECONDS:
-        return None
-    examples, items = rerun.validation.data.examples, []
-    for item in examples.items:
-        start = item.span.start + round(
-            _HEARING_SECONDS * examples.recordings[item.recording].sfreq
-        )
-        items.append(replace(item, span=Span(start, max(start, item.span.stop))))
-    return _point(0, rerun.on(items, seconds=seconds - _HEARING_SECONDS))
-
-
-def _muscle_recipes(recipes: Sequence[Recipe]) -> list[Recipe]:
-    """A recipe whose features cannot see that band would clear it unseen."""
-    seeing = [each for each in recipes if not each.wavelet and each.features.kind != "spectrum"]
-    return [
-        each.with_filter(bands=(_MUSCLE_BAND,), notch=True)
-        for each in seeing or [load_recipe("riemann")]
-    ]
 
 
 def _fewer_trials(validation: CrossValidation, share: float) -> Point | None:

@@ -14,7 +14,7 @@ from rtbci.evaluation.report import charts
 from rtbci.evaluation.report.details import Details
 from rtbci.evaluation.report.provenance import checksum, command_for
 from rtbci.evaluation.results import Evaluation
-from rtbci.evaluation.score_table import HEADINGS, score_rows
+from rtbci.evaluation.score_table import HEADINGS, score_rows, verdict_cell
 from rtbci.evaluation.splits import DESCRIPTIONS
 from rtbci.evaluation.study import Study
 from rtbci.formats.recording import Recording
@@ -37,6 +37,7 @@ def write_report(
         split=DESCRIPTIONS[study.split],
         headings=HEADINGS,
         score_rows=score_rows,
+        verdict_cell=verdict_cell,
         subjects=SUBJECTS,
         charts=charts,
         command=command_for(study, paths),

@@ -8,7 +8,7 @@ from scipy.stats import f as f_distribution
 from rtbci.core.stream import Array
 from rtbci.decoding.parts.base import Targets
 from rtbci.decoding.parts.selection import explained_shares, z_scores
-from rtbci.evaluation.permutation import groups_of
+from rtbci.evaluation.randomisation import groups_of
 from rtbci.training.feature_table import named_features, row_names
 from rtbci.training.training_set import TrainingSet
 

@@ -12,9 +12,9 @@ from rtbci.core.stream import Array
 from rtbci.decoding.parts.channel_features import WindowFeatures
 from rtbci.decoding.recipe import Recipe, load_recipe
 from rtbci.dsp.windows import SHORTEST_WINDOW
-from rtbci.evaluation.controls import Rerun
-from rtbci.evaluation.permutation import groups_of, shuffled
+from rtbci.evaluation.randomisation import Randomisation
 from rtbci.evaluation.report.ranking import within_participants
+from rtbci.evaluation.report.rerun import Rerun
 from rtbci.features.effective import FEWEST_WINDOWS, N_EFFECTIVE, with_deltas
 from rtbci.features.window import LONGEST_WINDOW, compute_window
 
@@ -63,8 +63,8 @@ def speech_correlation(rerun: Rerun) -> SpeechCorrelation | None:
 
 def _correlate(eeg: Array, speech: Array, people: list[str]) -> tuple[Array, float]:
     pairs = eeg @ speech.T / speech.shape[1]
-    rows, groups, random = np.arange(len(eeg)), groups_of(people), np.random.default_rng(0)
-    others = (shuffled(rows, groups, random) for _ in range(_SHUFFLES))
+    rows = np.arange(len(eeg))
+    others = Randomisation.within(people).draw(rows, _SHUFFLES, np.random.default_rng(0))
     null = [abs(pairs[rows, :, other].mean(axis=0)).max() for other in others]
     return pairs[rows, :, rows].mean(axis=0), float(np.quantile(null, 0.95))
 

@@ -1,0 +1,115 @@
+"""The one judge of every score: the permutation test, and then the controls."""
+
+from collections import Counter
+from functools import partial
+from statistics import median
+
+import numpy as np
+
+from rtbci.core.errors import Notice
+from rtbci.core.progress import Progress, silent
+from rtbci.decoding.front_end import Intake
+from rtbci.decoding.parts.base import Targets
+from rtbci.evaluation.controls import EVERYONE, Controls
+from rtbci.evaluation.cross_validation import CrossValidation, Predictions
+from rtbci.evaluation.figures import Figures
+from rtbci.evaluation.metrics import SIGNIFICANCE
+from rtbci.evaluation.permutation import PermutationTest
+from rtbci.evaluation.randomisation import groups_of, randomisation_of
+from rtbci.evaluation.results import Result
+from rtbci.evaluation.splits import SHUFFLED, chance_level
+from rtbci.training.examples import Examples
+from rtbci.training.training_set import TrainingSet
+
+_ENOUGH = 10  # Permutations that do as well as the real labels; p is then far above the level.
+_FIXED_PERMUTATIONS = 4999
+_SHUFFLED = Notice(
+    "shuffled-split",
+    "Shuffled folds train on the neighbours in time of each test trial, which can flatter the "
+    "score. Use them only to compare with papers, and report --split blocks.",
+)
+
+
+def judge_recipe(
+    validation: CrossValidation,
+    permutations: int,
+    controls: Controls | None,
+    progress: Progress = silent,
+    *,
+    stop_early: bool = True,
+) -> Result:
+    """Cross-validate, as if this were the only comparison. 0 permutations skip that test."""
+    data, split, real = validation.data, validation.split, validation.real(progress)
+    examples, names = data.examples, data.examples.participants
+    n_classes, seconds = len(examples.classes), _trial_seconds(examples, data.intake)
+    own = {names[rows[0]]: real.where(rows) for rows in groups_of(names)}
+    result = Result(
+        data.recipe.name,
+        None,
+        split,
+        examples.classes,
+        any(recording.info.simulated for recording in examples.recordings),
+        Figures.of(real, n_classes, seconds, chance_level(split, examples, data.y)),
+        {name: Figures.of(each, n_classes, seconds) for name, each in own.items() if len(each.y)},
+        Counter(data.candidates[at].recipe.name for at in real.chosen if len(data.candidates) > 1),
+        [*examples.warnings, *[_SHUFFLED] * (split in SHUFFLED)],
+    )
+    if permutations:
+        randomisation, enough = randomisation_of(examples), _ENOUGH if stop_early else None
+        test = PermutationTest(
+            validation.predict, data.y, randomisation, names, permutations, enough, validation.seed
+        )
+        result.tested = test.against(real, partial(progress, "Permutations"))
+        result.p_corrected, result.least_p = result.tested.p_value, randomisation.least_p(data.y)
+    if controls:
+        result.controls = controls.run(_with_an_effect(result), progress)
+    return result
+
+
+def judge_model(
+    examples: Examples, real: Predictions, classes: list[str], intake: Intake, notices: list[Notice]
+) -> Result:
+    """A model that stays as it is, on trials that came after its training."""
+    (name,) = set(examples.participants)
+    seconds, simulated = _trial_seconds(examples, intake), examples.recordings[0].info.simulated
+    figures = Figures.of(real, len(classes), seconds, cross_validated=False)
+    result = Result("", None, "", classes, simulated, figures, {name: figures}, Counter(), notices)
+
+    def predict(labellings: Targets) -> list[Predictions]:
+        return [Predictions(real.rows, y, real.predicted) for y in labellings]
+
+    randomisation = randomisation_of(examples)
+    test = PermutationTest(
+        predict, real.y, randomisation, examples.participants, _FIXED_PERMUTATIONS
+    )
+    result.tested = test.against(real, lambda *_: None)
+    result.p_corrected = result.tested.p_value
+    result.least_p = randomisation.least_p(real.y, refitted=False)
+    if result.least_p < SIGNIFICANCE:
+        controls = Controls(examples, intake.ch_names, intake.seconds, "blocks")
+        result.controls = controls.run(_with_an_effect(result))
+    return result
+
+
+def controls_for(data: TrainingSet, split: str, seed: int) -> Controls:
+    seconds = min(each.intake.seconds for each in data.candidates)
+    return Controls(data.examples, data.intake.ch_names, seconds, split, seed)
+
+
+def _with_an_effect(result: Result) -> list[str | None]:
+    """Without a permutation test, the interval has to do."""
+    if result.tested is None:
+        return [EVERYONE] * (result.figures.ci95[0] > result.figures.chance)
+    found = [name for name, p in result.tested.by_participant.items() if p < SIGNIFICANCE]
+    return [*found, *[EVERYONE] * (result.tested.p_value < SIGNIFICANCE)]
+
+
+def _trial_seconds(examples: Examples, intake: Intake) -> float:
+    """The usual time from one chosen trial to the next, with its cues and rests."""
+    onsets: dict[int, list[float]] = {}
+    for item in examples.items:
+        if item.phase == examples.phase:
+            at = examples.recordings[item.recording].times(item.span.start, item.span.start + 1)
+            onsets.setdefault(item.recording, []).append(float(at[0]))
+    steps = [float(step) for times in onsets.values() for step in np.diff(times)]
+    return max(median(steps or [0.0]), intake.seconds)
