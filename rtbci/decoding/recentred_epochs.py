@@ -44,7 +44,7 @@ class Recentring:
         alive = self._alive(signal, start, centre)
         tolerant = self._intake.does_without
         if not tolerant:
-            alive = np.isfinite(signal).all(axis=(0, 2))
+            alive = np.isfinite(signal.sum(axis=(0, 2)))
         if 2 * (alive & centre.known).sum() < alive.sum() or not (tolerant or centre.known.all()):
             # No signal came before this epoch, so it has only itself to go by.
             own = RunningCentre(*self._shape)
@@ -66,7 +66,8 @@ class Recentring:
         slow = _slow_power(raw, sfreq)
         outdone = slow[alive].max() > _SLOW_WAVES * np.median(slow[quiet])
         fallen = signal[0].var(axis=1) < centre.covariance[0].diagonal() / _FALL
-        return alive & ~(quiet & (outdone | fallen))
+        alive &= ~(quiet & (outdone | fallen))
+        return alive
 
 
 def _slow_power(raw: Array, sfreq: float) -> Array:

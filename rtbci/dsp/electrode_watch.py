@@ -104,7 +104,7 @@ class ElectrodeWatch:
 
     def _weigh(self, name: str, state: str) -> Change | None:
         was = self.states[name]
-        count, since = self._doubts.pop(name, None) or (0, self._dated(was, state))
+        count, since = self._doubts.pop(name, (0, self._dated(was, state)))
         if state == was:
             return None
         if count + 1 < (_TO_FAIL if was == GOOD else _TO_RECOVER):

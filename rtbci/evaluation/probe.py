@@ -105,7 +105,10 @@ class Probe:
         p = (z >= z[0] - 1e-4).mean(axis=0)
         corrected = np.r_[p[0], (z[:, 1:].max(axis=1)[:, None] >= z[0, 1:] - 1e-4).mean(axis=0)]
         outputs = self._outputs([look.votes for look in looks])
-        scores = [_scores(outputs[rows], self._y[rows]) for rows in (slice(None), *self._people)]
+        scores = [
+            _scores(outputs[rows], self._y[rows])
+            for rows in (np.arange(len(outputs)), *self._people)
+        ]
         return Evidence(p, corrected, z[0], *np.array(scores).T)
 
     def _measure(

@@ -37,7 +37,8 @@ def window_weights(power: Array) -> Array:
     quiet = np.sort(power, axis=0)[(len(power) - 1) // 4]
     excess = (power / np.maximum(_CLEAN_POWER * quiet, 1e-30)).max(axis=1)
     weights: Array = np.maximum(excess, 1) ** -2.0
-    return weights / weights.sum()
+    weights /= weights.sum()
+    return weights
 
 
 def matrix_function(matrices: Array, function: Callable[[Array], Array]) -> Array:

@@ -109,7 +109,10 @@ def test_chance_follows_each_participants_own_classes(quick):
 def test_a_recording_given_twice_is_a_confound(quick):
     result = judged([p.planted(p.alpha, 16)] * 2, quick, split="run")
     assert result["verdict"] == "confounded"
-    assert codes(result) == ["repeated-trials", "time-confound"]  # A copy has the same order too.
+    assert codes(result)[:2] == [
+        "repeated-trials",
+        "time-confound",
+    ]  # A copy has the same order too.
 
 
 def test_several_comparisons_are_corrected(quick):

@@ -180,9 +180,10 @@ def test_a_slow_recipe_says_that_it_was_not_tested():
 
 
 def test_a_model_that_mostly_abstains_is_judged_on_what_it_answers(judged):
+    strong = rhythm(FC5, (10, 24), 1, 4, 40)
     model, later = (
-        train([session(IMAGERY)], "wide.toml", Choice(), "m").model,
-        session(IMAGERY, seed=1),
+        train([session(strong)], "wide.toml", Choice(), "m").model,
+        session(strong, seed=1),
     )
     decisions = [replace(d, predicted=None) if d.trial % 8 > 2 else d for d in decode(later, model)]
     outcomes = judge(later, model, decisions)

@@ -75,7 +75,8 @@ def _combined(features: list[Array], covariances: list[Array]) -> Array:
         return np.log((1 - _SHRINKAGE) * np.abs(values) + _SHRINKAGE * level)
 
     compressed = np.sign(effective) * np.log1p(10 * np.abs(effective))
-    return np.concatenate([compressed, matrix_function(mean, shrunk_log)], axis=2)
+    both: Array = np.concatenate([compressed, matrix_function(mean, shrunk_log)], axis=2)
+    return both
 
 
 class EqualHalves(Part):

@@ -76,7 +76,9 @@ class Ridge(Linear):
         members = np.eye(n_classes)[labellings]
         middle = (_balancing(members) @ (gram @ inverse))[:, None] @ members
         outputs = (others - centre) @ (x - centre).T @ inverse @ members - middle
-        guesses: Targets = np.where(members.any(axis=1)[:, None], outputs, -np.inf).argmax(axis=2)
+        guesses: Targets = np.where(
+            members.sum(axis=1, keepdims=True) > 0, outputs, -np.inf
+        ).argmax(axis=2)
         return guesses
 
     def _inverse(self, gram: Array) -> Array:
@@ -87,7 +89,8 @@ class Ridge(Linear):
 def _balancing(members: Array) -> Array:
     """From `(..., trials, classes)`, the trials' weights in the mean of the classes' means."""
     weights: Array = (members / np.maximum(members.sum(axis=-2, keepdims=True), 1)).sum(axis=-1)
-    return weights / weights.sum(axis=-1, keepdims=True)
+    weights /= weights.sum(axis=-1, keepdims=True)
+    return weights
 
 
 class Softmax(Classifier):

@@ -45,7 +45,7 @@ def by_time(found: Whereabouts, chance: float) -> str:
     axes.axhline(chance, color=_GREY, linestyle="--", label="chance")
     if found.late:
         axes.plot(found.late, (0.04, 0.04), color="black", linewidth=2, solid_capstyle="butt")
-        axes.text(np.mean(found.late), 0.07, "late", ha="center", size=9)
+        axes.text(sum(found.late) / 2, 0.07, "late", ha="center", size=9)
     axes.set(ylim=(0, 1.02))
     return _address(figure)
 
