@@ -70,7 +70,8 @@ def _marker_files(path: Path) -> list[Path]:
 def _read_table(path: Path, times: Array, recording: Recording, field: str | None) -> list[_Named]:
     """By a marker's Unix time, which holds across gaps, or else by its latency."""
     half, named = 0.5 / recording.sfreq, []
-    for line, row in read_records(path, "latency", recording.warnings):
+    for line, cells in read_records(path, "latency", recording.warnings):
+        row = {key.replace(" ", "_"): cell for key, cell in cells.items()}
         try:
             latency, seconds, time = (
                 to_number(row.get(key, "")) for key in ("latency", "duration", "timestamp")

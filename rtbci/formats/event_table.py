@@ -95,6 +95,8 @@ def with_event_table(
         )
     ]
     recording.warnings = [each for each in recording.warnings if each.code != "markers-unnamed"]
+    if not events:
+        recording.warnings.append(Notice("no-events", f'"{table.name}" lists no event.'))
     if count := texts.count(NO_NAME):
         message = f'"{table.name}" gives no label to {count} of its events.'
         recording.warnings.append(Notice("markers-unnamed", message))

@@ -129,6 +129,17 @@ def test_text_with_a_named_channel_a_row():
     np.testing.assert_array_equal(eeg_of(recording), SIGNAL)
 
 
+def test_a_typing_error_in_the_first_row_loses_no_channel():
+    write_table("t.csv", None, [["C3", "#N/V", *SIGNAL[0, 1:]], ["C4", *SIGNAL[1]]])
+    with pytest.raises(DataError, match=r"Line 1 .*not a number"):
+        rtbci.read("t.csv", sfreq=100, axes="channels,samples")
+
+
+def test_a_label_for_each_sample_is_no_list_of_channels():
+    np.savez("a.npz", data=SIGNAL, label=np.repeat(["no", "yes"], 100), fs=100)
+    assert spans(rtbci.read("a.npz")) == [("no", 0, 100), ("yes", 100, 200)]
+
+
 class Trap:
     def __reduce__(self):
         return Path.touch, (Path("unpickled"),)

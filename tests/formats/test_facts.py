@@ -210,6 +210,7 @@ REFUSED = {
     "wrong axes": (lambda: stated(saved(SIGNAL), axes=["samples"]), SIGNAL),
     "rows without names": (lambda: stated(saved(ROWS), label_column=-1, **IN_ROWS), SIGNAL),
     "rows with a rest": (lambda: stated(saved(ROWS), channels=["C3", "C4"], **IN_ROWS), SIGNAL),
+    "rows without axes": (lambda: stated(saved(ROWS[:, :-1]), channels=["C3", "C4"]), SIGNAL),
     "two signals": (lambda: saved({"a": SIGNAL[:, 9:], "b": SIGNAL, "fs": 100}, "t.mat"), SIGNAL),
     "events without a header": (lambda: with_events("1.5,ja\n2.5,nein"), SIGNAL),
     "events without a unit": (lambda: with_events("latency,type\n1.5,ja\n2.5,nein"), SIGNAL),

@@ -67,6 +67,7 @@ def test_brainflow_from_before_its_marker_column(board, width, n_leads, sfreq, i
     np.savetxt("t.csv", rows.T, "%f", ",")
     recording = rtbci.read("t.csv", board=board if is_stated else None)
     assert (recording.sfreq, recording.events) == (sfreq, [])
+    assert codes(recording) == ["board-assumed"] * (not is_stated)
     np.testing.assert_allclose(eeg_of(recording), rows[1 : n_leads + 1], atol=1e-6)
 
 

@@ -45,6 +45,7 @@ def laid_out(
     lacks_rate = not (facts.sfreq or contents.rate() or known.get("samples") or facts.time_column)
     is_plain = signal.ndim == 2 and 2 * min(signal.shape) <= max(signal.shape)
     is_plain = is_plain and min(signal.shape) <= _MOST_LEADS and not known.get("trials")
+    is_plain = is_plain and bool(fitting)
     if not facts.axes and not lacks_rate and (len(fitting) == 1 or is_plain):
         if len(fitting) != 1:
             message = (
@@ -53,9 +54,8 @@ def laid_out(
             )
             contents.notices.append(Notice("axes-assumed", message))
         return signal, likely
-    if signal.ndim == 2 and (
-        len(signal) in known.get("trials", ()) or min(signal.shape) > _MOST_LEADS
-    ):
+    has_trials = len(signal) in known.get("trials", ()) or min(signal.shape) > _MOST_LEADS
+    if signal.ndim == 2 and (has_trials or not fitting):
         likely = ("trials", ROWS[0] if facts.channels else "samples")
     remark = f'Check this. A trial a row is ["trials", "{ROWS[0]}"], with the channels named.'
     lines = [line("axes", likely, remark if signal.ndim == 2 else "Check this order.")]

@@ -85,6 +85,14 @@ class Contents:
             if values is not PICKLED
         }
 
+    def channel_names(self) -> dict[str, NDArray[Any]]:
+        """No two channels share a name, which tells them from the labels of trials."""
+        return {
+            name: values
+            for name, values in self.beside("names").items()
+            if not is_numeric(values) and len(np.unique(values)) == values.size
+        }
+
     def use(self, name: str) -> None:
         self._used.add(name)
 

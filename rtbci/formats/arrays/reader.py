@@ -62,8 +62,7 @@ def _recording(contents: Contents, facts: Facts) -> Recording:
     if not signal.size:
         raise DataError(f'"{contents.path}" holds an empty array. Give a file with a signal.')
     labels = trials.stated_labels(contents, facts)
-    names = {key: each for key, each in contents.beside("names").items() if not is_numeric(each)}
-    own = [each.size for each in names.values() if each.size in signal.shape]
+    own = [each.size for each in contents.channel_names().values() if each.size in signal.shape]
     likely = [*contents.beside("labels").values()] if labels is None else [labels]
     known: dict[str, Collection[int]] = {
         "channels": own or ([len(facts.channels)] if facts.channels and not facts.eeg else []),
@@ -85,8 +84,8 @@ def _recording(contents: Contents, facts: Facts) -> Recording:
 
 def _channel_names(contents: Contents, facts: Facts, count: int) -> list[str]:
     require_at_most(count, MOST_CHANNELS, "channels by its axes", contents.path)
-    for name, values in contents.beside("names").items():
-        if values.size == count and not is_numeric(values):
+    for name, values in contents.channel_names().items():
+        if values.size == count:
             contents.use(name)
             return as_texts(values)
     if len(facts.channels) == count:
@@ -111,7 +110,7 @@ def _of_trials(
     unused: dict[str, Any] = dict.fromkeys(_COLUMN_FACTS)
     if len(axes) == 2:
         rows, order = (signal, axes[1]) if axes[0] == "trials" else (signal.T, axes[0])
-        named = [each.size for each in contents.beside("names").values() if not is_numeric(each)]
+        named = [each.size for each in contents.channel_names().values()]
         count = len(facts.channels) or next(iter(named), 0) if order in ROWS else 1
         signal, in_rows = trials.from_rows(contents, rows, order, facts, count)
         labels, unused["eeg"] = in_rows if labels is None else labels, ()

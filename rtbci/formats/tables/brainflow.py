@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from rtbci.core.errors import DataError, listing
+from rtbci.core.errors import DataError, Notice, listing
 from rtbci.dsp.packages import numberings_of
 from rtbci.formats.advice import line
 from rtbci.formats.brainflow_library import load_board_shim
@@ -30,7 +30,6 @@ _BEFORE_MARKERS = (
     "ganglion",
     "brainbit",
     "unicorn",
-    "callibri",
     "notion",
     "freeeeg32",
 )
@@ -42,7 +41,8 @@ def recognises(head: Head, facts: Facts) -> bool:
     """Every board's file ends in a Unix time and a marker, or before 2021 in the time alone."""
     if head.header or facts.board:
         return not head.header
-    return _stamp_column(head) is not None
+    is_numeric = not any(map(head.is_text, range(head.width)))
+    return is_numeric and _stamp_column(head) is not None and bool(_boards(head))
 
 
 def _stamp_column(head: Head) -> int | None:
@@ -82,6 +82,12 @@ def read(head: Head, facts: Facts) -> Recording:
     )
     obey(columns, facts, head.name)
     recording = to_recording(table, columns, facts)
+    if board["marker_channel"] is None and not facts.board:
+        message = (
+            f'"{head.name}" has no header, and was taken for a file of BrainFlow before 2021 from '
+            f"the board {board['name']}. State its board, or else its channels."
+        )
+        recording.warnings.append(Notice("board-assumed", message))
     # Boards of one layout may number their packages differently, and the file shows which it is.
     known = {numberings_of(each["name"]) for each in boards} - {()}
     for numberings in known:

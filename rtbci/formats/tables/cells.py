@@ -66,7 +66,7 @@ def to_label(cell: str) -> str:
         return marker_text(to_number(cell) + 0.0)
     if is_missing(cell) and cell.lower() not in ("na", "none", "null"):
         return ""
-    return unicodedata.normalize("NFC", cell).strip("\ufeff\u200b\u200e\u200f")
+    return unicodedata.normalize("NFC", cell).strip("\0\ufeff\u200b\u200e\u200f")
 
 
 def is_time(cell: str) -> bool:

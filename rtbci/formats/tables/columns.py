@@ -75,6 +75,7 @@ def obey(columns: Columns, facts: Facts, name: object, header: Sequence[str] = (
         columns.label, marker = called("label_column"), called("marker_column")
         columns.markers, columns.are_events_stated = [] if marker is None else [marker], True
         columns.words += [at for at in (columns.label, marker) if at is not None]
+        columns.words += columns.trials
     if facts.eeg:
         spelled = names if set(facts.eeg) <= set(names) else columns.names
         columns.eeg = columns_called(facts.eeg, spelled, name)

@@ -43,7 +43,7 @@ class SmallTable:
 
 def read_small(path: Path, notices: list[Notice]) -> SmallTable:
     """Title lines may stand above the header. A row of the table holds at least one number."""
-    text = read_text(path, notices).split("\n")
+    text = [f"{line}\n" for line in read_text(path, notices).split("\n")]
     lines = [x for x in text if is_filled(x)][-_ROWS_JUDGED:]
     delimiter = _delimiter([x[:_CHARACTERS_JUDGED] for x in lines])
     numbers, rows, reader = [], [], csv.reader(text, delimiter=delimiter, skipinitialspace=True)
@@ -57,11 +57,10 @@ def read_small(path: Path, notices: list[Notice]) -> SmallTable:
             f'Line {reader.line_num} of "{path}" cannot be split into cells. Mend that line.'
         ) from error
     for row in rows:
-        while not row[-1]:
+        while row and not row[-1]:
             row.pop()
-    first = _first_row(rows)
-    is_header = first and len(rows[first - 1]) >= min(2, max(map(len, rows[first:]), default=0))
-    names = [name.lstrip("#% ") for name in rows[first - 1]] if is_header else []
+    header, first = _header_and_start(rows)
+    names = [name.lstrip("#% ") for name in header]
     width = len(names) or _usual_width(rows[first:])
     require_at_most(width * len(rows), MOST_CELLS, "cells", path)
     padded = [row + [""] * (width - len(row)) for row in rows[first:]]
@@ -69,6 +68,8 @@ def read_small(path: Path, notices: list[Notice]) -> SmallTable:
     if not width or (not names and not padded):
         raise DataError(f'"{path}" has no rows of numbers. Check that it is the right file.')
     for at, row in enumerate(padded):
+        if not _has_values(row):
+            raise table.error(at, "holds no number")
         if len(row) > width:
             raise table.error(at, f"has {len(row)} cells, where the table has {width} columns")
     return table
@@ -87,22 +88,20 @@ def _usual_width(rows: list[list[str]]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def _first_row(rows: list[list[str]]) -> int:
-    """The first row of values: the one below the header, or else the first like the last."""
-    values = [any(is_number(cell) or is_time(cell) for cell in row) for row in rows[:200]]
-    if not any(values):
-        return len(rows) if len(rows) == len(values) else 0
-    last = rows[-1]
-    column = next((at for at, cell in enumerate(last) if is_number(cell) or is_time(cell)), 0)
-    alike = (
-        at
-        for at, row in enumerate(rows)
-        if any(is_number(cell) or is_time(cell) for cell in row[column : column + 1])
-    )
-    first = next(alike, values.index(True))
+def _has_values(row: list[str]) -> bool:
+    return any(is_number(cell) or is_time(cell) for cell in row)
+
+
+def _header_and_start(rows: list[list[str]]) -> tuple[list[str], int]:
+    """A header holds no value, so a first row with a typing error never passes for one."""
+    width = _usual_width(list(filter(_has_values, rows[-_ROWS_JUDGED:])))
+    if not width:
+        return (rows[-1] if rows else []), len(rows)
+    full = (at for at, row in enumerate(rows) if _has_values(row) and len(row) >= width)
+    first = next(full)
     if len(rows) > first + 1 and is_column_numbers(rows[first], rows[first + 1]):
-        return first + 1
-    # A row with a typing error in that column is still a row, and the header is above it.
-    wordy = [at for at in range(first) if at < len(values) and not values[at]]
-    headers = [at for at in wordy if len(rows[at]) >= len(last)]
-    return headers[-1] + 1 if headers else first
+        return rows[first], first + 1
+    headers = [at for at in range(first) if len(rows[at]) >= width]
+    if headers:
+        return rows[headers[-1]], headers[-1] + 1
+    return [], next(at for at, row in enumerate(rows) if _has_values(row) and 2 * len(row) > width)
