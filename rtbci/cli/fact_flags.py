@@ -11,8 +11,8 @@ from rtbci.cli import options
 
 # Each key of the side file, with its flag's placeholder and help.
 _FACTS = {
-    "sfreq": ("HZ", "The sampling rate."),
-    "unit": ("U", "The unit of the file's numbers: V, mV, uV, or the microvolts in one count."),
+    "sfreq": ("HZ", options.RATE_HELP),
+    "unit": ("U", options.UNIT_HELP),
     "channels": ("A,B", "Names for all columns, or for those of the EEG, in order."),
     "eeg": ("A,B", "The columns that are EEG: names, numbers from 1, or ranges such as 2-9."),
     "label_column": ("C", "The column in which each run of one value is a trial."),

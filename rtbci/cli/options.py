@@ -87,9 +87,9 @@ Subject = Annotated[str | None, Option(metavar="ID", help="The participant's cod
 Seconds = Annotated[
     float | None, Option(metavar="S", callback=positive, help="End after S seconds of signal.")
 ]
-TrueRate = Annotated[
-    float | None, Option("--sfreq", metavar="HZ", help="The true rate, if the source's is wrong.")
-]
+RATE_HELP = "The true sampling rate, where the source's or the file's is wrong or missing."
+UNIT_HELP = "The true unit of the values: V, mV, uV, or the microvolts in one count."
+TrueRate = Annotated[float | None, Option("--sfreq", metavar="HZ", help=RATE_HELP)]
 Speaker = Annotated[str | None, Option(metavar="NAME", help="The speaker, if not the usual one.")]
 Microphone = Annotated[
     str | None, Option(metavar="NAME", help="The microphone, if not the usual one; or `none`.")
@@ -98,10 +98,7 @@ Profile = Annotated[
     str | None,
     Option(metavar="NAME", help="Names the channels: epoc, epoc-feis, quik-cap or a file."),
 ]
-Unit = Annotated[
-    str | None,
-    Option(metavar="U", help="The source's true unit: V, mV, uV, or the microvolts in one count."),
-]
+Unit = Annotated[str | None, Option(metavar="U", help=UNIT_HELP)]
 Reference = Annotated[str | None, Option(metavar="NAME", help="The reference electrode.")]
 
 _MODEL = Option("--model", metavar="FILE", help="A model that `rtbci train` wrote.")

@@ -100,6 +100,9 @@ def test_trials_without_labels_or_with_too_few():
     assert rtbci.read("a.npz", trial_labels="words", **facts).trials[1].label == "no"
     with pytest.raises(DataError, match=r"has 5 trials .* gives 4 labels"):
         rtbci.read("a.npz", trial_labels=LABELS[1:], **facts)
+    np.save("a.npy", SIGNAL)
+    with pytest.raises(DataError, match="no axis of trials"):
+        rtbci.read("a.npy", sfreq=100, trial_labels=LABELS)
 
 
 @pytest.mark.parametrize("name", ["a.npz", "a.mat"])

@@ -49,6 +49,11 @@ def test_a_flat_lead_stays_eeg():
     assert with_column("Cz", [0] * N).ch_names == ["C3", "C4", "Cz"]
 
 
+def test_more_channels_than_samples_are_said():
+    write_table("t.csv", [f"X{n}" for n in range(N)], SIGNAL)
+    assert "along the row" in said(rtbci.read("t.csv", sfreq=100), "axes-assumed")
+
+
 def test_contact_ratings_are_no_eeg():
     write_table("t.csv", ["time", "AF3", "F7"], [[n / 8, n % 5, n % 3 * 2] for n in range(N)])
     with pytest.raises(DataError, match="contact quality"):

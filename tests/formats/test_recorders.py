@@ -71,6 +71,14 @@ def test_brainflow_from_before_its_marker_column(board, width, n_leads, sfreq, i
     np.testing.assert_allclose(eeg_of(recording), rows[1 : n_leads + 1], atol=1e-6)
 
 
+def test_the_index_of_pandas_does_not_make_another_board():
+    signal, zeros = noise(8, N), [0] * 13
+    rows = [[n, n % 256, *signal[:, n], *zeros, 1.7e9 + n / 250, 0] for n in range(N)]
+    recording = follow_advice(write_table("t.csv", ["", *map(str, range(24))], rows))
+    assert recording.sfreq == 250
+    np.testing.assert_array_equal(eeg_of(recording), signal)
+
+
 def muse(first, last=N):
     rows = [
         [f"{1.6e9 + n / 256:.3f}", *x, *[{250: 2, 290: "no"}.get(n, 0)] * (first <= n < last)]

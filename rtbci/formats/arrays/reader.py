@@ -74,6 +74,11 @@ def _recording(contents: Contents, facts: Facts) -> Recording:
     signal, axes = laid_out(contents, signal, facts, known)
     if "trials" in axes:
         recording = _of_trials(contents, signal, axes, facts, labels)
+    elif labels is not None:
+        raise DataError(
+            f'trial_labels is stated, but "{contents.path}" has no axis of trials. State its axes, '
+            "or else label_column for a label a sample."
+        )
     else:
         recording = _continuous(
             contents, np.atleast_2d(signal.T if axes[0] == "samples" else signal), facts

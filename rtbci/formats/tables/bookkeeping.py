@@ -52,6 +52,12 @@ def set_bookkeeping_aside(grid: Grid, columns: Columns) -> list[Notice]:
     for at in aside:
         columns.types[at] = "misc"
     notices = []
+    if len(eeg) > max(len(grid), _FEWEST_ROWS):
+        message = (
+            f'"{grid.name}" was read as {len(eeg)} channels of only {len(grid)} samples. If its '
+            "samples run along the row, state its axes."
+        )
+        notices.append(Notice("axes-assumed", message))
     if aside:
         message = (
             f'These columns of "{grid.name}" only count or hardly change, and were not taken for '

@@ -42,7 +42,9 @@ def recognises(head: Head, facts: Facts) -> bool:
     if head.header or facts.board:
         return not head.header
     is_numeric = not any(map(head.is_text, range(head.width)))
-    return is_numeric and _stamp_column(head) is not None and bool(_boards(head))
+    if head.has_row_numbers or not is_numeric:
+        return False
+    return _stamp_column(head) is not None and bool(_boards(head))
 
 
 def _stamp_column(head: Head) -> int | None:

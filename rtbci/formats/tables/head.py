@@ -37,7 +37,8 @@ class Head:
     """`above` are the lines before the rows, of which `skip` counts the blank ones too.
 
     `header` is empty where the columns have no names, and `rows` are the first few, which
-    are on the lines `row_lines`. `is_spaced` says that only a comma before a blank parts cells.
+    are on the lines `row_lines`. `is_spaced` says that only a comma before a blank parts cells, and
+    `has_row_numbers` that pandas put its index before the columns.
     """
 
     name: str
@@ -52,6 +53,7 @@ class Head:
     rows: list[list[str]] = field(default_factory=list)
     row_lines: list[int] = field(default_factory=list)
     is_spaced: bool = False
+    has_row_numbers: bool = False
 
     def skip_row(self) -> None:
         """Pass over the first row, which is no sample."""
@@ -117,6 +119,7 @@ def read_head(path: Path, opener: Opener | None = None) -> Head:
             head.header = head.rows[0]
         message = f'Line {head.row_lines[0]} of "{path}" numbers the columns, and is no sample.'
         head.notices.append(Notice("column-numbers", message))
+        head.has_row_numbers = not head.rows[0][0]
         head.skip_row()
     return head
 

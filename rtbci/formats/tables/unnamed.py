@@ -41,7 +41,7 @@ def ask_for_names(head: Head, facts: Facts) -> DataError:
         line("channels", names, remark),
         *[RATE_LINE] * (not facts.sfreq and "time" not in names),
     ]
-    return not_stated(head.name, f"has no header that names its {head.width} columns", *lines)
+    return not_stated(head.name, "has no header that names each of its columns", *lines)
 
 
 def _kind(head: Head, column: int) -> str:
