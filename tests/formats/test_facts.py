@@ -141,6 +141,14 @@ def test_a_table_of_events(text, write):
     assert (spans(recording), recording.warnings) == ([("ja", 50, 150), ("stop", 200, N)], [])
 
 
+@pytest.mark.parametrize(
+    ("row", "cause"), [('1,"b', "quotation mark"), ("1s,b", "no number"), ("1,5,b", "3 cells")]
+)
+def test_a_wrong_line_among_the_events_is_named(row, cause):
+    with pytest.raises(DataError, match=f"Line 3 of .*e.csv.*{cause}"):
+        rtbci.read(with_events(f"onset,label\n0.5,a\n{row}\n2,c\n2.5,d"))
+
+
 def test_events_keep_their_time_across_a_gap():
     rows = [[1.7e9 + n / 100 + (n >= 100), x] for n, x in enumerate(SIGNAL[0])]
     write_table("t.csv", ["time", "C3"], rows)

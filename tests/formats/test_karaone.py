@@ -54,7 +54,7 @@ def test_we_read_our_own_folder(session):
 
 def test_missing_audio_and_phases_are_said(calibration):
     notices = export([rtbci.read(calibration)], "karaone", Path("out"), placeholder_audio=True)
-    assert [notice.code for notice in notices] == ["missing-phase", "no-audio"]
+    assert [notice.code for notice in notices] == ["missing-phase", "no-audio", "other-rate"]
     with wave.open("out/kinect_data/23.wav") as file:
         assert not any(file.readframes(file.getnframes()))
     first, last = loadmat("out/epoch_inds.mat")["speaking_inds"][0, 1][0]

@@ -63,4 +63,4 @@ class Grid:
         """The warning for values that the signal lacks."""
         if np.isfinite(self.glimpse()[list(columns)]).all():
             return []
-        return [Notice("missing-values", f'"{self.name}" lacks values. They were read as NaN.')]
+        return [Notice("missing-values", f'"{self.name}" has NaN or infinite values.')]

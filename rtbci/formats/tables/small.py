@@ -46,19 +46,7 @@ def read_small(path: Path, notices: list[Notice]) -> SmallTable:
     text = [f"{line}\n" for line in read_text(path, notices).split("\n")]
     lines = [x for x in text if is_filled(x)][-_ROWS_JUDGED:]
     delimiter = _delimiter([x[:_CHARACTERS_JUDGED] for x in lines])
-    numbers, rows, reader = [], [], csv.reader(text, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if is_filled("".join(cells)):
-                numbers.append(reader.line_num)
-                rows.append([cell.strip().strip("\x1a") for cell in cells])
-    except csv.Error as error:
-        raise DataError(
-            f'Line {reader.line_num} of "{path}" cannot be split into cells. Mend that line.'
-        ) from error
-    for row in rows:
-        while row and not row[-1]:
-            row.pop()
+    numbers, rows = _split(text, delimiter, path)
     header, first = _header_and_start(rows)
     names = [name.lstrip("#% ") for name in header]
     width = len(names) or _usual_width(rows[first:])
@@ -68,11 +56,33 @@ def read_small(path: Path, notices: list[Notice]) -> SmallTable:
     if not width or (not names and not padded):
         raise DataError(f'"{path}" has no rows of numbers. Check that it is the right file.')
     for at, row in enumerate(padded):
+        if any(delimiter in cell.partition("\n")[2] for cell in row):
+            raise table.error(at, "opens a quotation mark that it does not close")
         if not _has_values(row):
             raise table.error(at, "holds no number")
         if len(row) > width:
             raise table.error(at, f"has {len(row)} cells, where the table has {width} columns")
     return table
+
+
+def _split(text: list[str], delimiter: str, path: Path) -> tuple[list[int], list[list[str]]]:
+    """The rows that hold something, and the line on which each begins."""
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    numbers, rows, line = [], [], 1
+    try:
+        for cells in reader:
+            row = [cell.strip().strip("\x1a") for cell in cells]
+            while row and not row[-1]:
+                row.pop()
+            if is_filled("".join(row)):
+                numbers.append(line)
+                rows.append(row)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise DataError(
+            f'Line {line} of "{path}" cannot be split into cells: {error}. Mend that line.'
+        ) from error
+    return numbers, rows
 
 
 def _delimiter(lines: list[str]) -> str:
