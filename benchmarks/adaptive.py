@@ -155,8 +155,6 @@ def people(folder):
     recipes = {
         "`adaptive`": ADAPTIVE,
         "`adaptive` without re-centring": ADAPTIVE.with_filter(recentre=False),
-        "`riemann`": load_recipe("riemann"),
-        "`riemann` with re-centring": load_recipe("riemann").with_filter(recentre=True),
     }
 
     def mean_of_people(recipe, task):

@@ -18,13 +18,12 @@ from joblib import Parallel, delayed
 from scipy import signal
 from timing import print_table
 
+import rtbci
 from rtbci.core.channels import EPOC_VENDOR_ORDER
 from rtbci.core.electrodes import position
 from rtbci.core.markers import Span, Trial
 from rtbci.core.stream import StreamInfo
 from rtbci.dsp.timeline import Gap
-from rtbci.evaluation.evaluate import evaluate
-from rtbci.evaluation.study import Study
 from rtbci.formats.datasets import read_all
 from rtbci.formats.recording import Design, Recording
 
@@ -171,9 +170,9 @@ def planted(folder, kind, seed):
 
 
 def one_try(folder, kind, seed):
-    study = Study((("adaptive", "riemann")[seed // 4 % 2],), cache=False)
-    (result,) = evaluate([planted(folder, kind, seed)], study).results
-    return result.verdict, [control.code for control in result.controls if control.warned]
+    recipe = ("adaptive", "riemann")[seed // 4 % 2]
+    result = rtbci.evaluate(planted(folder, kind, seed), recipe, cache=False)
+    return result.verdict, [control["code"] for control in result.controls if control["warned"]]
 
 
 def main():

@@ -11,11 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rtbci.evaluation.evaluate import evaluate
-from rtbci.evaluation.study import Study
+import rtbci
 from rtbci.formats.datasets import read_all
 from rtbci.formats.recording import Recording
-from rtbci.training.examples import Choice
 
 SELECTS_AND_OVERSAMPLES = Path(__file__).with_name("select-and-oversample.toml")
 MOST = 0.10
@@ -38,10 +36,12 @@ def main() -> int:
     recordings = [r for r in read_all([given.folder]) if "ng" in r.event_counts()]
     verdicts: Counter[str | None] = Counter()
     for seed in range(given.tries):
-        study = Study((given.recipe,), choice=Choice(given.phase, given.task), seed=seed)
-        result = evaluate([shuffled(recordings[seed % len(recordings)], seed)], study).results[0]
+        recording = shuffled(recordings[seed % len(recordings)], seed)
+        result = rtbci.evaluate(
+            recording, given.recipe, phase=given.phase, task=given.task, seed=seed
+        )
         verdicts[result.verdict] += 1
-        print(seed, result.in_words, file=sys.stderr, flush=True)
+        print(seed, result.summary, file=sys.stderr, flush=True)
     false = given.tries - verdicts["chance"]
     print(f"{false} of {given.tries} tries on {len(recordings)} participants were not `chance`.")
     return int(false > MOST * given.tries)

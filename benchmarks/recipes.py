@@ -9,23 +9,20 @@ from pathlib import Path
 
 from scipy.stats import binom
 
+import rtbci
 from rtbci.core.settings import built_in
-from rtbci.evaluation.evaluate import evaluate
-from rtbci.evaluation.figures import Figures
 from rtbci.evaluation.metrics import SIGNIFICANCE, holm
-from rtbci.evaluation.study import Study
 from rtbci.formats.datasets import read_all
-from rtbci.training.examples import Choice
 
 # Each column's paths, trials and split.
 DATASETS = {
-    "Motor imagery": (["motor-imagery"], Choice(labels=("T1", "T2")), "run"),
-    "FEIS": (["feis/01", "feis/02"], Choice("articulators"), "blocks"),
-    "ArEEG_Words": (["areeg-words"], Choice(), "participant"),
+    "Motor imagery": (["motor-imagery"], {"labels": "T1,T2"}, "run"),
+    "FEIS": (["feis/01", "feis/02"], {"phase": "articulators"}, "blocks"),
+    "ArEEG_Words": (["areeg-words"], {}, "participant"),
 }
 
 
-def cells(column: list[Figures]) -> list[str]:
+def cells(column: list[rtbci.Evaluation]) -> list[str]:
     """A binomial test marks the cells, since permuting every one would take hours."""
     right = [round(each.balanced_accuracy * each.n_trials) for each in column]
     tails = [binom.sf(k - 1, f.n_trials, f.chance) for k, f in zip(right, column, strict=True)]
@@ -45,9 +42,8 @@ def main() -> None:
         recordings = [recording for path in paths for recording in read_all([folder / path])]
         column = []
         for recipe in recipes:
-            evaluation = evaluate(recordings, Study((recipe,), (), choice, split, permutations=0))
-            column.append(evaluation.results[0].figures)
-            print(name, recipe, column[-1], file=sys.stderr, flush=True)
+            column.append(rtbci.evaluate(recordings, recipe, split, permutations=0, **choice))
+            print(name, recipe, column[-1].summary, file=sys.stderr, flush=True)
         headings.append(f"{name}: {column[0].n_trials} trials, chance {column[0].chance:.2f}")
         columns.append(cells(column))
     for row in (headings, ["---"] * len(headings), *zip(*columns, strict=True)):

@@ -1,11 +1,12 @@
 """Install rtbci into a new environment, as a user would, and try it outside the checkout.
 
-python scripts/check_install.py wheel     the demo, from a wheel and from the git repository
+python scripts/check_install.py wheel     the demo and the examples from a wheel, and the demo from the git repository
 python scripts/check_install.py oldest    the tests, with each dependency at its lower bound
 """
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -38,7 +39,7 @@ def check_wheel(python, home):
         len(list((ROOT / kind).glob("*.toml"))) for kind in ("paradigms", "models", "profiles")
     ]
     rtbci = python.with_name("rtbci")
-    for number, package in enumerate((wheel, f"rtbci @ git+{ROOT.as_uri()}")):
+    for number, package in enumerate((f"{wheel}[moabb]", f"rtbci @ git+{ROOT.as_uri()}")):
         run(*pip, "install", *["--force-reinstall", "--no-deps"] * number, package, cwd=home)
         folder = Path(run(python, "-c", "import rtbci; print(*rtbci.__path__)", cwd=home).strip())
         before = set(folder.rglob("*"))
@@ -47,16 +48,18 @@ def check_wheel(python, home):
         )
         report = ("--permutations", "0", "--report", f"{number}.html")
         run(rtbci, "evaluate", demo["session"], *report, cwd=home)
+        for example in sorted((ROOT / "examples").glob("*.py")) if number == 0 else ():
+            run(python, shutil.copy(example, home), cwd=home)
         assert demo["balanced_accuracy"] >= 0.8, demo
         assert list(map(int, run(python, "-c", SHIPPED, cwd=home).split())) == counts
         assert set(folder.rglob("*")) == before, "something was written into the package"
-        print(f"The demo runs from {'git' if number else 'the wheel'}.")
+        print(f"The demo runs from {'git' if number else 'the wheel, as do the examples'}.")
 
 
 def check_oldest(python, home):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = project["optional-dependencies"]
-    needs = [*project["dependencies"], *extras["cluster"], *extras["deep"]]
+    needs = [*project["dependencies"], *extras["cluster"], *extras["deep"], *extras["moabb"]]
     oldest = [need.partition(",")[0].replace(">=", "==") for need in needs]
     run(python, "-m", "pip", "install", "--quiet", *oldest, "--editable", f"{ROOT}[dev]", cwd=home)
     sys.exit(subprocess.call([python, "-m", "pytest", "-q", *sys.argv[2:]], cwd=ROOT))

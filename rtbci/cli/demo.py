@@ -3,7 +3,6 @@
 from rtbci.cli import options
 from rtbci.cli.output import say
 from rtbci.cli.progress import shown_progress
-from rtbci.core.errors import UsageError
 
 EXAMPLE = "rtbci demo --source 'sim:epoc?effect=0'"
 _FAINT = "sim:epoc?effect=0.15"  # A rhythm of 2 to 5 microvolts, which the traces do not show.
@@ -21,20 +20,11 @@ def command(
 
     It calibrates, trains, and decodes live. The source is one of sim:.
     """
+    from rtbci.api.sessions import CAVEAT, plan_demo
     from rtbci.cli.display import has_window
     from rtbci.cli.terminal import report_session, run_in_terminal
-    from rtbci.core.files import require_free
-    from rtbci.session.demo import CAVEAT, Demo
-    from rtbci.session.plan import new_folder, new_seed
 
-    if not source.startswith("sim:") or "seed=" in source:
-        raise UsageError(
-            "The demo takes a simulated source without a seed of its own, such as sim:epoc. "
-            "Use --seed for the seed, and `rtbci run` for other sources."
-        )
-    out = out or new_folder("simulated", "demo")
-    require_free(out, folder=True)
-    demo = Demo(out, source, speed, new_seed() if seed is None else seed)
+    demo = plan_demo(source, out, speed, seed)
     say(CAVEAT)
     if not headless and has_window():
         from rtbci.gui.app import demo_in_window

@@ -6,11 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rtbci.cli import options
-from rtbci.cli.output import report
+from rtbci.cli.output import show
 from rtbci.cli.progress import shown_progress
-from rtbci.core.errors import listing
-from rtbci.core.files import RECORDINGS
-from rtbci.core.text import names_in
 
 EXAMPLE = "rtbci download feis --participants 01,02 --phases thinking"
 
@@ -32,12 +29,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Fetch participants of a public dataset. Run it again to go on after a break."""
-    from rtbci.formats.downloads import choose_participants, dataset_named, download
+    from rtbci.api.recordings import download
 
-    chosen = dataset_named(dataset)
-    names = choose_participants(chosen, names_in(participants))
-    out = out or RECORDINGS / chosen.name
     with shown_progress() as progress:
-        warnings = download(chosen, names, out, progress, phases=names_in(phases), mirror=mirror)
-    content = {"out": str(out), "participants": names, "credit": chosen.credit}
-    report(as_json, content, [f"{out} holds {listing(names, 30)}.", chosen.credit], warnings)
+        fetched = download(dataset, participants, out, progress, phases=phases, mirror=mirror)
+    show(as_json, fetched)

@@ -1,8 +1,7 @@
 """`rtbci evaluate`."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -10,9 +9,6 @@ from rtbci.cli import options, output
 from rtbci.cli.progress import shown_progress
 from rtbci.core.errors import listing
 from rtbci.core.text import names_in
-
-if TYPE_CHECKING:
-    from rtbci.evaluation.results import Evaluation
 
 EXAMPLE = "rtbci evaluate run1.edf run2.edf --labels T1,T2 --recipe riemann --report report.html"
 
@@ -54,36 +50,31 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Test whether recordings can be decoded."""
-    from rtbci.evaluation.evaluate import evaluate
-    from rtbci.evaluation.study import Study
-    from rtbci.evaluation.tasks import expand_tasks
-    from rtbci.evaluation.workers import cluster
-    from rtbci.formats.datasets import read_all
-    from rtbci.training.examples import Choice
+    from rtbci.api.evaluation import evaluate
 
     with shown_progress() as progress:
-        recordings = read_all(paths, progress)
-    choice = Choice(phase, None, names_in(labels), names_in(channels), duration)
-    tasks, skipped = expand_tasks(_listed(task), recordings, choice, split)
-    recipes = _listed(recipe) or ("effective",)
-    study = Study(recipes, tasks, choice, split, permutations, seed or 0, not no_cache)
-    with cluster(dask), shown_progress() as progress:
-        evaluation = evaluate(recordings, study, progress, report, paths)
-    evaluation.results[0].notices += skipped
-    classes = [f"Classes: {listing(evaluation.results[0].classes)}."] * (len(study.choices) == 1)
-    lines = [evaluation.verdict, *classes, "", *_table(evaluation)]
-    lines += [f"Wrote {report}."] if report else []
-    output.report(as_json, evaluation.as_json(), lines, evaluation.warnings)
+        evaluation = evaluate(
+            paths,
+            [*_listed(recipe)] or "effective",
+            split,
+            permutations,
+            labels=labels,
+            task=_listed(task),
+            phase=phase,
+            channels=channels,
+            duration=duration,
+            seed=seed or 0,
+            cache=not no_cache,
+            report=report,
+            dask=dask,
+            progress=progress,
+        )
+    first, *others = evaluation.results
+    classes = [f"Classes: {listing(first.classes)}."] * all(r.task == first.task for r in others)
+    lines = [evaluation.summary, *classes, "", evaluation.scores]
+    output.show(as_json, evaluation, lines + [f"Wrote {report}."] * bool(report))
 
 
 def _listed(texts: list[str] | None) -> tuple[str, ...]:
     each = ((text,) if Path(text).is_file() else names_in(text) for text in texts or ())
     return tuple(dict.fromkeys(name for names in each for name in names))
-
-
-def _table(evaluation: "Evaluation") -> Iterator[str]:
-    from rtbci.evaluation.score_table import HEADINGS, score_rows
-
-    rows = [HEADINGS, *(row for result in evaluation.results for row in score_rows(result))]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

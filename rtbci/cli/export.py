@@ -1,16 +1,13 @@
 """`rtbci export`."""
 
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from rtbci.cli import options
-from rtbci.cli.output import report
+from rtbci.cli.output import show
 from rtbci.cli.progress import shown_progress
-from rtbci.core.errors import UsageError
 
 EXAMPLE = "rtbci export recordings/my-session --to karaone --out KaraOne/P01"
 
@@ -43,31 +40,19 @@ def command(
     ] = None,
 ) -> None:
     """Write a recording or a dataset in another layout."""
-    from rtbci.formats.bids import data_files
-    from rtbci.formats.datasets import read_all
-    from rtbci.formats.joining import by_subject
-    from rtbci.formats.resampling import resampled
-    from rtbci.formats.writers import export, require_layout
+    from rtbci.api.recordings import export
 
-    require_layout(to.lower())
     with shown_progress() as progress:
-        recordings = read_all([path], progress)
-    if subject and (count := len(by_subject(recordings))) > 1:
-        raise UsageError(
-            f'"{path}" holds {count} participants, and --subject would make them one. '
-            "Leave it out, or give one participant's folder."
+        saved = export(
+            path,
+            to,
+            out,
+            progress,
+            resample=resample,
+            placeholder_audio=placeholder_audio,
+            session=session,
+            subject=subject,
+            mains=mains,
+            reference=reference,
         )
-    given: dict[str, Any] = {"subject": subject, "mains": mains, "reference": reference}
-    for recording in recordings:
-        recording.design = replace(recording.design, **{k: v for k, v in given.items() if v})
-    recordings = [resampled(each, resample or each.sfreq) for each in recordings]
-    before = set(data_files(out))
-    with shown_progress() as progress:
-        watched = [each.watched(partial(progress, f"Exporting {each.name}")) for each in recordings]
-        notices = export(
-            watched, to.lower(), out, placeholder_audio=placeholder_audio, session=session
-        )
-    warnings = list(dict.fromkeys([*(w for each in recordings for w in each.warnings), *notices]))
-    added = [str(file) for file in data_files(out) if before and file not in before]
-    lines = [f"Added {file}." for file in added] or [f"Saved {out}."]
-    report(as_json, {"out": str(out)} | ({"added": added} if added else {}), lines, warnings)
+    show(as_json, saved)

@@ -48,7 +48,7 @@ def with_fact_flags(command: Command, *, hidden: bool) -> Command:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        from rtbci.formats.facts import stating
+        from rtbci.api.recordings import stating
 
         with stating(**{key: arguments.pop(f"fact_{key}") for key in _FACTS}):
             command(**arguments)

@@ -6,9 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from rtbci.cli import options
-from rtbci.cli.output import report
+from rtbci.cli.output import show
 from rtbci.cli.progress import shown_progress
-from rtbci.core.text import names_in
 
 EXAMPLE = "rtbci features recordings/p01 --recipe effective --out features.csv"
 
@@ -27,29 +26,20 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Write a recipe's features, one row for each trial."""
-    from rtbci.decoding.recipe import load_recipe
-    from rtbci.formats.datasets import read_all
-    from rtbci.training.examples import Choice
-    from rtbci.training.feature_table import feature_table, require_table_name, write_table
-    from rtbci.training.training_set import prepare
+    from rtbci.api.models import write_features
 
-    require_table_name(out)
-    chosen = load_recipe(recipe)
-    choice = Choice(phase, task, names_in(labels), names_in(channels), duration)
     with shown_progress() as progress:
-        recordings = read_all(paths, progress)
-        data = prepare(recordings, chosen, choice, progress, cache=not no_cache)
-        table = feature_table(data, seed or 0)
-    write_table(table, out)
-    n_trials, n_features = table.values.shape
-    simulated = any(table.columns["simulated"])
-    content = {
-        "out": str(out),
-        "recipe": table.recipe,
-        "n_trials": n_trials,
-        "n_features": n_features,
-        "simulated": simulated,
-    }
-    trials = f"{n_trials} trials{' (simulated)' * simulated}"
-    line = f'Wrote {out}: {n_features} features of "{table.recipe}" for {trials}.'
-    report(as_json, content, [line], table.warnings)
+        written = write_features(
+            paths,
+            recipe,
+            out,
+            progress,
+            labels=labels,
+            task=task,
+            phase=phase,
+            channels=channels,
+            duration=duration,
+            seed=seed or 0,
+            cache=not no_cache,
+        )
+    show(as_json, written)

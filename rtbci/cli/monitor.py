@@ -6,7 +6,7 @@ from dataclasses import asdict
 from rtbci.cli import options
 from rtbci.cli.output import report, say, warn
 from rtbci.core.errors import Notice
-from rtbci.core.text import names_in, printable
+from rtbci.core.text import printable
 
 EXAMPLE = "rtbci monitor --source lsl"
 
@@ -25,23 +25,19 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Show the signal, its spectrum and each electrode's quality. Nothing is recorded."""
+    from rtbci.api.devices import Checkup, open_source, set_reach, source_options
     from rtbci.cli.display import has_window
-    from rtbci.session.monitor import Checkup
-    from rtbci.sources.base import SourceOptions
-    from rtbci.sources.lsl.library import set_reach
-    from rtbci.sources.profile import load_profile
-    from rtbci.sources.registry import open_source
 
     set_reach(lsl_peer or (), lsl_network)
-    device = load_profile(profile, channels=names_in(channels), unit=unit, sfreq=sfreq)
+    device = source_options(speed, profile, channels, unit=unit, sfreq=sfreq)
     in_window = not (headless or as_json) and has_window()
-    with closing(open_source(source, SourceOptions(speed=speed, profile=device))) as opened:
+    with closing(open_source(source, device)) as opened:
         if in_window:
             from rtbci.gui.app import monitor_in_window
 
             monitor_in_window(opened, seconds)
             return
-        checkup = Checkup(opened, device)
+        checkup = Checkup(opened, device.profile)
         with suppress(KeyboardInterrupt):
             for event in checkup.run(seconds):
                 if isinstance(event, Notice):

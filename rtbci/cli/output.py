@@ -5,11 +5,14 @@ import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rtbci.core.errors import Notice
 from rtbci.core.faults import MOSTLY_OFF
 from rtbci.core.text import printable
+
+if TYPE_CHECKING:
+    from rtbci.api.reports import Report
 
 
 def say(text: str, end: str = "\n") -> None:
@@ -27,6 +30,11 @@ def warning_text(warning: Notice) -> str:
     if warning.code != MOSTLY_OFF:
         return f"Warning: {warning.message}"
     return f"{'!' * 79}\nWARNING: {warning.message}\n{'!' * 79}"
+
+
+def show(as_json: bool, result: "Report", lines: Iterable[str] = ()) -> None:
+    """A result of the API. `lines` stand in for its summary."""
+    report(as_json, result.to_dict(), list(lines) or [result.summary], result.warnings)
 
 
 def report(

@@ -8,7 +8,6 @@ from typer import Option
 from rtbci.cli import options
 from rtbci.cli.output import say, warn
 from rtbci.cli.progress import shown_progress
-from rtbci.core.errors import UsageError
 
 EXAMPLE = "rtbci replay run3.edf --name eeg --speed 10 --wait"
 
@@ -25,16 +24,12 @@ def command(
     lsl_network: options.LslNetwork = False,
 ) -> None:
     """Send a recording over LSL, as a headset would."""
-    from rtbci.formats.datasets import read
-    from rtbci.sources.base import SourceOptions
-    from rtbci.sources.lsl.library import set_reach
-    from rtbci.sources.lsl.replay import publish
+    from rtbci.api.devices import replay, set_reach
+    from rtbci.api.recordings import read
 
-    if not name.strip():
-        raise UsageError("A stream needs a name. Give --name one, or leave it out.")
     set_reach(lsl_peer or (), lsl_network)
     with shown_progress() as progress:
         recording = read(path, progress)
     warn(recording.warnings)
     with suppress(KeyboardInterrupt):
-        publish(recording, name, SourceOptions(speed=speed), wait=wait, loop=loop, say=say)
+        replay(recording, name, speed, say, wait=wait, loop=loop)

@@ -1,6 +1,5 @@
 """`rtbci run`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -8,8 +7,6 @@ from typer import Argument, Option
 
 from rtbci.cli import options
 from rtbci.cli.output import say
-from rtbci.core.errors import UsageError
-from rtbci.core.text import names_in
 
 EXAMPLE = "rtbci run yes-no --source lsl --subject P01"
 
@@ -79,54 +76,37 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Record a session, and with a model decode it live."""
+    from rtbci.api.devices import set_reach
+    from rtbci.api.sessions import UNNAMED, plan_session
     from rtbci.cli.display import has_window
     from rtbci.cli.terminal import report_session, run_in_terminal
-    from rtbci.decoding.model_file import load_model
-    from rtbci.formats.recording import UNNAMED
-    from rtbci.paradigm.library import load_paradigm
-    from rtbci.session.plan import Plan, new_folder, new_seed
-    from rtbci.session.resume import plan_to_resume
-    from rtbci.sources.lsl.library import set_reach
-    from rtbci.sources.profile import load_profile
 
     set_reach(lsl_peer or (), lsl_network)
-    device = {"channels": names_in(channels), "unit": unit, "sfreq": sfreq, "latency": latency}
-    if resume:
-        own = (paradigm, subject, out, trials, seed, mains, reference, profile, *device.values())
-        if any(value not in (None, ()) for value in own):
-            raise UsageError(
-                "A resumed session keeps its paradigm, participant, folder, order and device "
-                "settings. Leave those out: rtbci run --resume DIR [--source SOURCE] [--model FILE]"
-            )
-        plan = plan_to_resume(resume)
-    elif paradigm and source:
-        chosen, subject = load_paradigm(paradigm), subject or UNNAMED
-        plan = Plan(
-            chosen,
-            source,
-            out or new_folder(subject, chosen.name),
-            subject=subject,
-            trials=trials,
-            seed=new_seed() if seed is None else seed,
-            mains=mains,
-            reference=reference,
-            profile=load_profile(profile, **device),
-        )
-    else:
-        raise UsageError(f"Give a paradigm and --source, as in: {EXAMPLE}")
-    plan = replace(
-        plan,
-        source=source or plan.source,
-        model=load_model(model) if model else None,
+    plan = plan_session(
+        source,
+        paradigm,
+        model,
+        out,
+        speed,
+        resume=resume,
+        subject=subject,
+        trials=trials,
         practice=practice,
         dwell=dwell,
         seconds=seconds,
-        speed=speed,
+        seed=seed,
         mute=mute,
         speaker=speaker,
         microphone=microphone,
-        markers=markers or plan.markers,
-        also=tuple(also or plan.also),
+        mains=mains,
+        reference=reference,
+        markers=markers,
+        profile=profile,
+        channels=channels,
+        unit=unit,
+        sfreq=sfreq,
+        latency=latency,
+        also=also,
         publish=publish,
         timeout=timeout,
     )

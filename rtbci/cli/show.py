@@ -7,7 +7,7 @@ from typer import Argument
 
 from rtbci.cli import options
 from rtbci.cli.output import report
-from rtbci.core.errors import UsageError, listing
+from rtbci.core.errors import UsageError
 
 EXAMPLE = "rtbci show yes-no"
 _FOLDERS = {"paradigm": "paradigms", "recipe": "models", "profile": "profiles"}
@@ -50,26 +50,7 @@ def _list(as_json: bool) -> None:
 
 
 def _describe_model(path: str, as_json: bool) -> None:
-    from rtbci.decoding.model_file import load_model
+    from rtbci.api.models import load_model
 
     model = load_model(path)
-    content = {
-        "name": model.name,
-        "kind": "model",
-        "recipe": model.recipe.name,
-        "classes": model.classes,
-        "ch_names": model.ch_names,
-        "sfreq": model.sfreq,
-        "phase": model.phase,
-        "seconds": model.intake.seconds,
-        "origin": model.origin,
-    }
-    trained_on = listing(model.origin.get("recordings", ["not known"]))
-    lines = [
-        f"{model.name}: {model}.",
-        f"Classes:    {listing(model.classes, 40)}",
-        f"Channels:   {listing(model.ch_names, 80)}",
-        f"Trained on: {trained_on}{' (simulated)' * bool(model.origin.get('simulated'))}",
-        str(model.origin.get("verdict", "Nothing is known of how well it does.")),
-    ]
-    report(as_json, content, lines)
+    report(as_json, model.to_dict(), [str(model)])

@@ -2,19 +2,24 @@
 
 import sys
 import threading
-from contextlib import closing
 from dataclasses import replace
 
+from rtbci.api.models import Decision
+from rtbci.api.sessions import (
+    Checked,
+    Cue,
+    Electrodes,
+    Flagged,
+    Plan,
+    Result,
+    Session,
+    SessionEvent,
+    Waiting,
+    connected,
+)
 from rtbci.cli.output import report, say, warn, warning_text
 from rtbci.core.errors import Notice
 from rtbci.core.interrupts import on_interrupt
-from rtbci.decoding.model import Decision
-from rtbci.session.events import Checked, Cue, Electrodes, Flagged, SessionEvent, Waiting
-from rtbci.session.place import require_place
-from rtbci.session.plan import Plan
-from rtbci.session.result import Result
-from rtbci.session.runner import Session
-from rtbci.sources.registry import open_source
 
 _INSTRUCTIONS = {
     "rest": "rest",
@@ -33,8 +38,7 @@ _WAITING = {
 def run_in_terminal(plan: Plan, *, ask: bool = False) -> Result:
     """With `ask`, and someone at the keyboard, a break waits for Enter."""
     plan = replace(plan, attended=ask and sys.stdin is not None and sys.stdin.isatty())
-    require_place(plan)
-    with closing(open_source(plan.source, plan.source_options)) as source:
+    with connected(plan) as source:
         asked, closing_said = threading.Event(), False
         with on_interrupt(asked.set):
             session = Session(plan, source)

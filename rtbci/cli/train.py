@@ -8,7 +8,6 @@ from rtbci.cli import options
 from rtbci.cli.output import report
 from rtbci.cli.progress import shown_progress
 from rtbci.core.errors import listing
-from rtbci.core.text import names_in
 
 EXAMPLE = "rtbci train run1.edf run2.edf --recipe adaptive --labels T1,T2 --out m.rtbci"
 _TRY_ADAPTIVE = "On real EEG, --recipe adaptive usually does better, and works on another day."
@@ -51,28 +50,28 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Train a model, and say how well it cross-validates."""
+    from rtbci.api.models import train
     from rtbci.core.files import require_free
-    from rtbci.decoding.model_file import save_model
-    from rtbci.evaluation.scored_training import train
-    from rtbci.formats.datasets import read_all
-    from rtbci.training.examples import Choice
 
     require_free(out)
-    choice = Choice(phase, task, names_in(labels), names_in(channels), duration, rest)
     with shown_progress() as progress:
-        trained = train(
-            read_all(paths, progress),
+        model = train(
+            paths,
             recipe,
-            choice,
-            out.name,
-            progress,
-            seed or 0,
+            labels,
+            task,
+            phase=phase,
+            channels=channels,
+            duration=duration,
+            rest=rest,
             confidence=confidence,
-            cache=not no_cache,
             permutations=permutations,
+            seed=seed or 0,
+            cache=not no_cache,
+            name=out.name,
+            progress=progress,
         )
-    model = trained.model
-    save_model(model, out)
+    model.save(out)
     counts = listing(f"{count} of {name}" for name, count in model.origin["trials"].items())
     content = {
         "model": str(out),
@@ -84,10 +83,10 @@ def command(
         **{key: (model.origin["score"] or {}).get(key) for key in ("p_value", "verdict")},
     }
     lines = [
-        f"Saved {out}: {model}.",
+        f"Saved {out}: {model.outline}.",
         f"Trials{' (simulated)' * model.origin['simulated']}: {counts}.",
-        trained.verdict,
+        model.summary,
     ]
     if context.get_parameter_source("recipe").name == "DEFAULT":  # type: ignore[union-attr]
         lines.insert(2, _TRY_ADAPTIVE)
-    report(as_json, content, lines, trained.warnings)
+    report(as_json, content, lines, model.warnings)

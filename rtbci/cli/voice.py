@@ -13,7 +13,7 @@ from rtbci.core.errors import DataError, listing
 from rtbci.core.text import names_in
 
 if TYPE_CHECKING:
-    from rtbci.sound.booth import Booth
+    from rtbci.api.voices import Booth
 
 EXAMPLE = "rtbci voice feis --subject P01"
 _ATTEMPTS = 3
@@ -37,11 +37,8 @@ def command(
 
     Their sessions then play those, in the paradigm's rhythm.
     """
-    from rtbci.formats.recording import UNNAMED
-    from rtbci.paradigm.library import load_paradigm
-    from rtbci.sound import voices
-    from rtbci.sound.booth import Booth
-    from rtbci.sound.takes import save_takes, spoken_labels
+    from rtbci.api.sessions import UNNAMED, load_paradigm
+    from rtbci.api.voices import Booth, recorded_prompts, save_takes, spoken_labels
 
     chosen, subject = load_paradigm(paradigm), subject or UNNAMED
     if takes:
@@ -51,8 +48,8 @@ def command(
         with closing(Booth(chosen, subject, speaker, microphone)) as booth:
             for label in saved:
                 _ask_for(booth, label, chosen.text_for(label))
-    folder = voices.own_folder(subject, chosen)
-    left = [label for label in chosen.sound_names if label not in voices.files_in(folder, chosen)]
+    folder, done = recorded_prompts(subject, chosen)
+    left = [label for label in chosen.sound_names if label not in done]
     state = (
         f"Still to record: {listing(left)}." if left else f"{subject}'s sessions will play them."
     )

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 
 
 class RtbciError(Exception):
-    """A failure that the user can act on."""
+    """A failure that the user can act on. Its message gives the cause, and then the remedy.
+
+    Example:
+        >>> with contextlib.suppress(rtbci.RtbciError):
+        ...     rtbci.read("missing.edf")
+    """
 
     exit_status = 1
 

@@ -58,13 +58,22 @@ class WavFile(Protocol):
 
 @dataclass
 class Trial:
-    """One prompt and its phases. `flag` is the reason why the session set it aside."""
+    """One prompt and its phases. `flag` is the reason why the session set it aside.
+
+    Epochs that were cut from one trial have the index of the first of them as `part_of`.
+    """
 
     index: int
     label: str
     phases: dict[str, Span] = field(default_factory=dict)
     flag: str | None = None
     audio: WavFile | None = field(default=None, compare=False)
+    part_of: int | None = None
+
+    @property
+    def whole(self) -> int:
+        """The index that all of one trial's epochs share."""
+        return self.index if self.part_of is None else self.part_of
 
     def takes(self, phase: str, label: str) -> bool:
         """Whether this goes on the trial. A phase that repeats, or another label, starts one."""

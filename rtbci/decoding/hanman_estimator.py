@@ -20,6 +20,9 @@ class HanmanClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     Each row is scaled to [0, 1]. For each class and feature, m is the least Frank t-norm, with
     parameter `q`, of the errors between the sample and any two of the class's training rows.
+
+    Example:
+        >>> rtbci.HanmanClassifier().fit(features, labels).predict(features)  # (rows, features)
     """
 
     def __init__(

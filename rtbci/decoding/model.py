@@ -26,6 +26,9 @@ class Decision:
 
     For an abstention `predicted` is None, and `reason` says why. `seen` says that the model was
     trained on this very signal, and `without` names the channels that it did without.
+
+    Example:
+        >>> print(decision.predicted if decision.final else decision.scores)
     """
 
     trial: int
@@ -91,7 +94,8 @@ class Model:
     def sfreq(self) -> float:
         return self.intake.sfreq
 
-    def __str__(self) -> str:
+    @property
+    def outline(self) -> str:
         return (
             f'recipe "{self.recipe.name}", {len(self.ch_names)} channels at {self.sfreq:g} Hz, '
             f"{self.intake.seconds:g} s of the {self.phase} phase"

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, ValidationError
 
-from rtbci.core.errors import DataError, RtbciError
+from rtbci.core.errors import DataError, RtbciError, UsageError
 from rtbci.core.files import staged
 from rtbci.core.settings import Settings, explain
 from rtbci.core.stream import Array, StreamInfo
@@ -21,6 +21,7 @@ from rtbci.decoding.calibration import Calibration
 from rtbci.decoding.fingerprints import SAMPLES
 from rtbci.decoding.front_end import Filter, FrontEnd, Intake
 from rtbci.decoding.model import Model
+from rtbci.decoding.own_estimator import EstimatorRecipe
 from rtbci.decoding.pipeline import Pipeline
 from rtbci.decoding.recipe import Recipe
 
@@ -49,6 +50,13 @@ class _Header(Settings):
 
 
 def save_model(model: Model, path: Path) -> None:
+    if isinstance(model.recipe, EstimatorRecipe):
+        raise UsageError(
+            f"A model of your own estimator ({model.recipe.name}) cannot be saved as a model file. "
+            "That file holds only plain arrays, so that opening it runs no code and every later "
+            "version predicts the same, and an estimator would need a pickle. Train it again in "
+            "the script that uses it, or use a recipe."
+        )
     header = _Header(
         format_version=FORMAT_VERSION,
         recipe=model.recipe,

@@ -24,7 +24,7 @@ _RAIL_SECONDS = 0.1
 _FLAT_UV = 0.5
 # An open input gives only the amplifier's own noise, which is both quiet and white.
 _OPEN_UV, _OPEN_SLOPE = 2.1, -0.6
-_OTHER_UNIT = 0.1  # Where the median channel is smaller, the values are not microvolts.
+_OTHER_UNIT = 0.1  # Where even the loudest channel is smaller, the values are not microvolts.
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def judge(segments: Sequence[Segment], ratings: Array | None = None) -> list[Qua
     amplitude, hum = typical("amplitude"), typical("hum")
     ratings = np.full(len(amplitude), np.nan) if ratings is None else ratings
     constant = np.mean([each.constant for each in segments], axis=0) > 0.5
-    in_microvolts = not constant.all() and np.median(amplitude[~constant]) > _OTHER_UNIT
+    in_microvolts = amplitude.max() > _OTHER_UNIT
     is_open = (typical("slow_amplitude") < _OPEN_UV) & (typical("slope") > _OPEN_SLOPE)
     faults: dict[State, NDArray[np.bool_]] = {
         "nan": np.any([each.nan for each in segments], axis=0),

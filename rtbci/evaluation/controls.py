@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rtbci.core.channels import find_channel
 from rtbci.core.errors import Notice, listing
 from rtbci.core.progress import Progress, silent
+from rtbci.dsp.quality import assess
 from rtbci.evaluation.metrics import SIGNIFICANCE
 from rtbci.evaluation.probe import Evidence, Look, Probe
 from rtbci.evaluation.randomisation import randomisation_of
@@ -43,8 +44,11 @@ _REMEDIES = {
     MUSCLE: "Tension in the jaw, lips or neck can give this score with nothing imagined. Have the "
     "participant keep the jaw slack, and add an EMG channel over it, which can clear the result.",
 }
+_PAIRED = "every trial has both classes"
+_UNORDERED = "the order of the trials is not known"
 _GONE = 0.03  # At a higher p, the late epoch counts as showing nothing.
 _SPILL = 0.6  # A strong rhythm just under 30 Hz shows above it too, but far less.
+_TIE = 0.75  # Where two bands are as accurate, the high one need not be quite as strong.
 _MOST_POOLED = 1500  # Examples. The cost of folds across participants grows with their square.
 
 
@@ -75,9 +79,8 @@ class Control:
 def unchecked(controls: Sequence[Control]) -> list[Control]:
     """Those that could not run, if that leaves under three, or drift, prompt or muscle untried."""
     ran = {control.code for control in controls if not control.absent}
-    enough = len(ran) >= 3 and all(
-        ran & s for s in ({TIME, PRECUE}, {STIMULUS}, {MUSCLE, ARTEFACT})
-    )
+    no_drift = any(control.absent == _PAIRED for control in controls) or ran & {TIME, PRECUE}
+    enough = len(ran) >= 3 and no_drift and STIMULUS in ran and ran & {MUSCLE, ARTEFACT}
     return [] if enough else [control for control in controls if control.absent]
 
 
@@ -115,6 +118,11 @@ class Controls:
             else []
         )
 
+    @cached_property
+    def _late(self) -> list[Look]:
+        spans = self.stretches.late()
+        return self.probe.look(spans) if self.probe and spans else []
+
     def run(self, found: Collection[str | None], progress: Progress = silent) -> list[Control]:
         """Two of them ask where an effect lives, and so warn only for whom one was `found`."""
         controls = [self._time()]
@@ -135,7 +143,9 @@ class Controls:
 
     def _time(self) -> Control:
         if self._examples.is_paired:
-            return Control(TIME, "every trial has both classes")
+            return Control(TIME, _PAIRED)
+        if not self._examples.are_ordered:
+            return Control(TIME, _UNORDERED)
         tested, least_p = time_control(self._examples, self._split, self._seed)
         if least_p >= SIGNIFICANCE:
             return Control(TIME, "there are too few trials")
@@ -149,6 +159,8 @@ class Controls:
         """Imagery may linger, and within a block one prompt hints at the next."""
         if self._examples.is_paired:
             return Control(PRECUE, "the signal before the prompt is one of the classes")
+        if not self._examples.are_ordered:
+            return Control(PRECUE, _UNORDERED)
         known = self.stretches.earlier_prompts()
         for spans in self.stretches.before_prompt():
             if evidence := probe.weigh(probe.look(spans, known=known)):
@@ -158,13 +170,15 @@ class Controls:
     def _artefact(self, probe: Probe) -> Control:
         if not (channels := self._channels_of("emg") + self._channels_of("eog")):
             return Control(ARTEFACT, "there is no EMG or EOG channel")
-        if not (evidence := self._on_channels(probe, channels)):
+        evidence = self._on_channels(probe, channels)
+        control = evidence and self._control(ARTEFACT, evidence)
+        if not control or not (control.warned or self._alive(channels)):
             return Control(ARTEFACT, "the EMG and EOG channels have no signal")
-        return self._control(ARTEFACT, evidence)
+        return control
 
     def _stimulus(self, probe: Probe, has_effect: NDArray[np.bool_]) -> Control:
-        stretches, spans = self.stretches, self.stretches.late()
-        late, whole = spans and probe.weigh(probe.look(spans)), probe.weigh(self.whole_epoch)
+        stretches = self.stretches
+        late, whole = probe.weigh(self._late), probe.weigh(self.whole_epoch)
         half = min(stretches.late_start, stretches.seconds)
         starts = [
             look for s in {min(1.0, half), half} for look in probe.look(stretches.of_epoch(0, s))
@@ -180,16 +194,34 @@ class Controls:
         return self._control(STIMULUS, early, has_effect & gone, finding)
 
     def _muscle(self, probe: Probe, has_effect: NDArray[np.bool_]) -> Control:
-        high = probe.weigh(self.whole_epoch, lambda band: band[0] >= 30)
-        low = probe.weigh(self.whole_epoch, lambda band: band[1] <= 20)
-        middle = probe.weigh(self.whole_epoch, lambda band: band[0] == 20)
-        if not (high and low and middle):
-            return Control(MUSCLE, "the sampling rate is too low to show muscle")
-        carries = high.strength >= np.maximum(low.strength, _SPILL * middle.strength)
-        if emg := self._on_channels(probe, self._channels_of("emg")):
-            carries &= emg.p < SIGNIFICANCE
-        finding = "at least as well as the band below 20 Hz does"
-        return self._control(MUSCLE, high, has_effect & carries, finding)
+        """The late epoch is asked too, since an eye movement may win the whole one's low band."""
+        emg = self._on_channels(probe, self._alive(self._channels_of("emg")))
+        suspect = has_effect & (emg.p < SIGNIFICANCE if emg else True)
+        finding, found = "at least as well as the band below 20 Hz does", []
+        for looks in (self.whole_epoch, self._late):
+            high = probe.weigh(looks, lambda band: band[0] >= 30)
+            low = probe.weigh(looks, lambda band: band[1] <= 20)
+            middle = probe.weigh(looks, lambda band: band[0] == 20)
+            if high and low and middle:
+                rival = low.strength * np.where(high.accuracy >= low.accuracy, _TIE, 1)
+                carries = high.strength >= np.maximum(rival, _SPILL * middle.strength)
+                found.append(self._control(MUSCLE, high, suspect & carries, finding))
+        found.append(Control(MUSCLE, "the sampling rate is too low to show muscle"))
+        return next((control for control in found if control.warned), found[0])
+
+    def _alive(self, channels: Sequence[str]) -> list[str]:
+        """A lead that is unplugged shows nothing, and so must clear nothing."""
+        examples, votes = self._examples, []
+        for item in examples.items[:: max(1, len(examples.items) // 8)] if channels else ():
+            recording = examples.recordings[item.recording]
+            rows = np.array([find_channel(name, recording.info.ch_names) for name in channels])
+            signal = recording.load(item.span.start, max(item.span.stop, item.span.start + 8))
+            votes.append(
+                [q.state in ("good", "noisy") for q in assess(signal[rows], recording.sfreq)]
+            )
+        return [
+            name for at, name in enumerate(channels) if 2 * sum(v[at] for v in votes) >= len(votes)
+        ]
 
     def _control(
         self,

@@ -1,12 +1,16 @@
-"""Judging recipes on recordings: cross-validation, the permutation test and the controls."""
+"""Judging each recipe on each task, and correcting for their number."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtbci.core.errors import StorageError, UsageError
 from rtbci.core.progress import Progress, silent
-from rtbci.decoding.recipe import Recipe, load_recipe
+from rtbci.decoding.own_estimator import recipe_of
+from rtbci.decoding.recipe import Recipe
+from rtbci.evaluation.controls import Controls
 from rtbci.evaluation.cross_validation import CrossValidation
 from rtbci.evaluation.judge import controls_for, judge_recipe
 from rtbci.evaluation.metrics import holm
@@ -19,59 +23,83 @@ from rtbci.formats.recording import Recording
 from rtbci.training.examples import Choice, choose_examples
 from rtbci.training.training_set import prepare
 
+if TYPE_CHECKING:
+    from rtbci.evaluation.report.details import Details
 
-def evaluate(
-    recordings: Sequence[Recording],
-    study: Study,
-    progress: Progress = silent,
-    report: Path | None = None,
-    paths: Sequence[Path] = (),
-) -> Evaluation:
-    """Run a study, and write its HTML report if `report` names a new file.
 
-    `paths` are where the recordings came from, for the report's command.
-    """
-    recipes = _checked(recordings, study, report)
-    workers, results, details = Workers(), [], []
-    for choice, recipe in product(study.choices, recipes):
-        own = _named(progress, recipe, choice) if study.n_comparisons > 1 else progress
-        data = prepare(recordings, recipe, choice, own, cache=study.cache)
+@dataclass(frozen=True)
+class Comparison:
+    """One recipe on one task."""
+
+    recordings: Sequence[Recording]
+    study: Study
+    recipe: Recipe
+    choice: Choice
+    workers: Workers
+
+    def prepared(self, progress: Progress) -> tuple[CrossValidation, Controls]:
+        study = self.study
+        data = prepare(self.recordings, self.recipe, self.choice, progress, cache=study.cache)
         require_usable(study.split, data.examples, data.y, study.seed)
-        validation = CrossValidation(data, study.split, study.seed, workers)
-        count, controls = study.n_permutations, controls_for(data, study.split, study.seed)
-        stop_early = report is None and study.permutations is None
+        validation = CrossValidation(data, study.split, study.seed, self.workers)
+        return validation, controls_for(data, study.split, study.seed)
+
+    def named(self, progress: Progress) -> Progress:
+        if self.study.n_comparisons == 1:
+            return progress
+        name = f"{self.recipe.name}, {self.choice.task}" if self.choice.task else self.recipe.name
+        return lambda work, done, total: progress(f"{name}: {work}", done, total)
+
+
+@dataclass
+class Run:
+    """A comparison with its result. Only a study's single one has its features `kept`."""
+
+    comparison: Comparison
+    result: Result
+    kept: tuple[CrossValidation, Controls] | None
+    _details: "Details | None" = None
+
+    def details(self, progress: Progress) -> "Details":
+        from rtbci.evaluation.report.details import look_closer
+
+        if self._details is None:
+            own, cache = self.comparison.named(progress), self.comparison.study.cache
+            prepared = self.kept or self.comparison.prepared(own)
+            self._details = look_closer(*prepared, self.result, own, cache)
+        return self._details
+
+
+def run_study(
+    recordings: Sequence[Recording], study: Study, progress: Progress = silent
+) -> list[Run]:
+    recipes, workers, runs = _checked(recordings, study), Workers(), list[Run]()
+    for choice, recipe in product(study.choices, recipes):
+        comparison = Comparison(recordings, study, recipe, choice, workers)
+        own, count = comparison.named(progress), study.n_permutations
+        validation, controls = prepared = comparison.prepared(own)
         result = judge_recipe(
-            validation, count, controls if count else None, own, stop_early=stop_early
+            validation,
+            count,
+            controls if count else None,
+            own,
+            stop_early=study.permutations is None,
         )
         result.task, result.n_recipes = choice.task, len(recipes)
-        result.recipes_tried = recipes_tried(data) if study.cache else None
-        results.append(result)
-        for earlier in (each for each in results if each.task == choice.task):
-            earlier.recipes_tried = result.recipes_tried
-        if report:
-            from rtbci.evaluation.report.details import look_closer
-
-            details.append(look_closer(validation, controls, result, own, study.cache))
-    correct(results)
-    evaluation = Evaluation(results)
-    if report:
-        from rtbci.evaluation.report.page import write_report
-
-        write_report(report, evaluation, details, study, recordings, paths)
-    return evaluation
+        runs.append(Run(comparison, result, prepared if study.n_comparisons == 1 else None))
+        tried = recipes_tried(validation.data) if study.cache else None
+        for run in (run for run in runs if run.result.task == choice.task):
+            run.result.recipes_tried = tried
+    p_values = [run.result.tested.p_value for run in runs if run.result.tested]
+    for run, p in zip(runs, holm(p_values), strict=False):
+        run.result.p_corrected, run.result.n_comparisons = p, len(p_values)
+    return runs
 
 
-def _checked(recordings: Sequence[Recording], study: Study, report: Path | None) -> list[Recipe]:
+def _checked(recordings: Sequence[Recording], study: Study) -> list[Recipe]:
     """Refuse what would otherwise fail only after long work."""
     require_known(study.split)
-    if report:
-        if report.exists():
-            raise StorageError(
-                f'"{report}" already exists, and rtbci never overwrites. Name the report anew.'
-            )
-        if report.suffix.lower() not in (".html", ".htm"):
-            raise UsageError(f'The report is a web page, so name it "{report.stem}.html".')
-    recipes = [load_recipe(name) for name in study.recipes]
+    recipes = [recipe_of(each) for each in study.recipes]
     for part in (part for recipe in recipes for each in recipe.variants() for part in each.parts):
         part.require_libraries()
     for choice in study.choices:
@@ -80,13 +108,20 @@ def _checked(recordings: Sequence[Recording], study: Study, report: Path | None)
     return recipes
 
 
-def _named(progress: Progress, recipe: Recipe, choice: Choice) -> Progress:
-    name = f"{recipe.name}, {choice.task}" if choice.task else recipe.name
-    return lambda work, done, total: progress(f"{name}: {work}", done, total)
+def require_report_name(path: Path) -> None:
+    if path.exists():
+        raise StorageError(
+            f'"{path}" already exists, and rtbci never overwrites. Name the report anew.'
+        )
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise UsageError(f'The report is a web page, so name it "{path.stem}.html".')
 
 
-def correct(results: Sequence[Result]) -> None:
-    """Allow for the number of comparisons, by Holm's method."""
-    p_values = [result.tested.p_value for result in results if result.tested]
-    for result, p in zip(results, holm(p_values), strict=False):
-        result.p_corrected, result.n_comparisons = p, len(p_values)
+def save_report(path: Path, runs: Sequence[Run], paths: Sequence[Path], progress: Progress) -> None:
+    """`paths` are where the recordings came from, for the report's command."""
+    from rtbci.evaluation.report.page import write_report
+
+    require_report_name(path)
+    evaluation, first = Evaluation([run.result for run in runs]), runs[0].comparison
+    details = [run.details(progress) for run in runs]
+    write_report(path, evaluation, details, first.study, first.recordings, paths)

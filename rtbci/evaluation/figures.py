@@ -42,6 +42,7 @@ class Figures:
         chance: float | None = None,
         *,
         cross_validated: bool = True,
+        alike: float = 1.0,
     ) -> "Figures":
         y, predicted, once = predictions.y, predictions.predicted, predictions.y_once
         counts = np.zeros((n_classes, n_classes + 1), int)
@@ -55,7 +56,7 @@ class Figures:
             len(once),
             float(hits.sum() / len(y)),
             score,
-            interval(once, score, cross_validated=cross_validated),
+            interval(once, score, cross_validated=cross_validated, alike=alike),
             chance,
             float(true.max() / len(y)),
             float((hits / np.maximum(said, 1)).mean()),

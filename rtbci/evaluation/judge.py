@@ -16,7 +16,7 @@ from rtbci.evaluation.figures import Figures
 from rtbci.evaluation.metrics import SIGNIFICANCE
 from rtbci.evaluation.permutation import PermutationTest
 from rtbci.evaluation.randomisation import groups_of, randomisation_of
-from rtbci.evaluation.results import Result
+from rtbci.evaluation.results import HeldOutTrial, Result
 from rtbci.evaluation.splits import SHUFFLED, chance_level
 from rtbci.training.examples import Examples
 from rtbci.training.training_set import TrainingSet
@@ -43,17 +43,19 @@ def judge_recipe(
     examples, names = data.examples, data.examples.participants
     n_classes, seconds = len(examples.classes), _trial_seconds(examples, data.intake)
     own = {names[rows[0]]: real.where(rows) for rows in groups_of(names)}
+    figures = partial(Figures.of, alike=examples.epochs_a_trial)
     result = Result(
         data.recipe.name,
         None,
         split,
         examples.classes,
         any(recording.info.simulated for recording in examples.recordings),
-        Figures.of(real, n_classes, seconds, chance_level(split, examples, data.y)),
-        {name: Figures.of(each, n_classes, seconds) for name, each in own.items() if len(each.y)},
+        figures(real, n_classes, seconds, chance_level(split, examples, data.y)),
+        {name: figures(each, n_classes, seconds) for name, each in own.items() if len(each.y)},
         Counter(data.candidates[at].recipe.name for at in real.chosen if len(data.candidates) > 1),
         [*examples.warnings, *[_SHUFFLED] * (split in SHUFFLED)],
     )
+    result.trials = _held_out(examples, real)
     if permutations:
         randomisation, enough = randomisation_of(examples), _ENOUGH if stop_early else None
         test = PermutationTest(
@@ -72,7 +74,9 @@ def judge_model(
     """A model that stays as it is, on trials that came after its training."""
     (name,) = set(examples.participants)
     seconds, simulated = _trial_seconds(examples, intake), examples.recordings[0].info.simulated
-    figures = Figures.of(real, len(classes), seconds, cross_validated=False)
+    figures = Figures.of(
+        real, len(classes), seconds, cross_validated=False, alike=examples.epochs_a_trial
+    )
     result = Result("", None, "", classes, simulated, figures, {name: figures}, Counter(), notices)
 
     def predict(labellings: Targets) -> list[Predictions]:
@@ -94,6 +98,17 @@ def judge_model(
 def controls_for(data: TrainingSet, split: str, seed: int) -> Controls:
     seconds = min(each.intake.seconds for each in data.candidates)
     return Controls(data.examples, data.intake.ch_names, seconds, split, seed)
+
+
+def _held_out(examples: Examples, real: Predictions) -> list[HeldOutTrial]:
+    people, classes, trials = examples.participants, [*examples.classes, None], []
+    for at in np.argsort(real.rows, kind="stable"):
+        item, person = examples.items[real.rows[at]], people[real.rows[at]]
+        name, said = examples.recordings[item.recording].name, classes[real.predicted[at]]
+        trials.append(
+            HeldOutTrial(person, name, item.trial.index, item.trial.label, item.target, said)
+        )
+    return trials
 
 
 def _with_an_effect(result: Result) -> list[str | None]:

@@ -1,7 +1,7 @@
 """The permutation test: the same work on labels that were shuffled as the design shuffled them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,7 +33,8 @@ class Tested:
 class PermutationTest:
     """With `enough`, it stops once that many permutations have done as well as the real labels.
 
-    The p-value is then `enough` over the number tried, which is still a valid one.
+    The p-value is then `enough` over the number tried, which is still a valid one. Where the
+    design allows no more labellings than `count`, each is tried once, and p is exact.
     """
 
     predict: Callable[[Targets], list[Predictions]]
@@ -49,6 +50,11 @@ class PermutationTest:
         people = groups_of(self.participants)
         score, *leads = self._statistics(real, people)
         null = np.empty((0, 1 + len(people)))
+        if (every := self.randomisation.all_others(self.y, self.count, random)) is not None:
+            others = (
+                self._statistics(p, people) for p in (self.predict(every) if len(every) else ())
+            )
+            return replace(self, enough=None)._tested(np.vstack([null, *others]), score, leads)
         while len(null) < self.count and not self._settled(null, score, max(leads)):
             advance(len(null), self.count)
             size = max(2 * self.enough, len(null)) if self.enough else _LARGEST_ROUND
@@ -58,11 +64,11 @@ class PermutationTest:
                 [null, *(self._statistics(p, people) for p in self.predict(labellings))]
             )
         advance(self.count, self.count)
-        best = null[:, 1:].max(axis=1)
-        own = {
-            self.participants[rows[0]]: self._p_value(lead, best)
-            for rows, lead in zip(people, leads, strict=True)
-        }
+        return self._tested(null, score, leads)
+
+    def _tested(self, null: Array, score: float, leads: Sequence[float]) -> Tested:
+        best, names = null[:, 1:].max(axis=1), dict.fromkeys(self.participants)
+        own = {name: self._p_value(lead, best) for name, lead in zip(names, leads, strict=True)}
         return Tested(score, self._p_value(score, null[:, 0]), own, null[:, 0].tolist())
 
     def _statistics(self, predictions: Predictions, people: Sequence[Targets]) -> list[float]:

@@ -27,7 +27,8 @@ def groups_of(keys: Sequence[Hashable]) -> list[Targets]:
 class Randomisation:
     """Labels may change places within each of `groups`, which hold examples' positions.
 
-    Every example then takes the label of its `leader`: itself, or the first of a file of one class.
+    Every example then takes the label of its `leader`: itself, or the first of its trial's epochs
+    or of its file of one class.
     """
 
     groups: Sequence[Targets]
@@ -45,13 +46,30 @@ class Randomisation:
             labellings[:, rows] = random.permuted(labellings[:, rows], axis=1)
         return labellings[:, self.leader]
 
+    def all_others(self, y: Targets, most: int, random: np.random.Generator) -> Targets | None:
+        """Every labelling but the real one, unless there are more than `most` of those."""
+        if self._log_orders(y) > math.log(most + 1.5):
+            return None
+        found = y[None]
+        while len(found) < round(math.exp(self._log_orders(y))):
+            found = np.unique(np.vstack([found, self.draw(y, 2 * most, random)]), axis=0)
+        others: Targets = found[(found != y).any(axis=1)]
+        return others
+
     def least_p(self, y: Targets, *, refitted: bool = True) -> float:
         """The lowest that a test can give. A refitted model does as well on swapped classes."""
-        counts = [np.unique(y[rows], return_counts=True)[1] for rows in self.groups]
-        orders = sum(math.lgamma(c.sum() + 1) - sum(map(math.lgamma, c + 1)) for c in counts)
         n_classes = len(np.unique(y))
-        swaps = refitted and all(len(c) == n_classes and not np.ptp(c) for c in counts)
-        return min(1.0, math.exp(math.lgamma(n_classes + 1) * swaps - orders))
+        swaps = refitted and all(len(c) == n_classes and not np.ptp(c) for c in self._counts(y))
+        return min(
+            1.0, round(math.exp(math.lgamma(n_classes + 1) * swaps - self._log_orders(y)), 9)
+        )
+
+    def _counts(self, y: Targets) -> list[Targets]:
+        return [np.unique(y[rows], return_counts=True)[1] for rows in self.groups]
+
+    def _log_orders(self, y: Targets) -> float:
+        counts = self._counts(y)
+        return sum(math.lgamma(c.sum() + 1) - sum(map(math.lgamma, c + 1)) for c in counts)
 
 
 def randomisation_of(examples: Examples) -> Randomisation:
@@ -65,20 +83,18 @@ def randomisation_of(examples: Examples) -> Randomisation:
     keys: list[Hashable] = [
         (item.phase, participant)
         if whole[item.recording]
-        else (item.phase, item.recording, blocks[item.recording].get(item.trial.index))
+        else (item.phase, item.recording, blocks[item.recording].get(item.trial.whole))
         for item, participant in zip(examples.items, examples.participants, strict=True)
     ]
     return Randomisation.within(keys, leaders(examples))
 
 
 def leaders(examples: Examples) -> Targets:
-    whole, firsts = _of_one_prompt(examples), dict[Hashable, int]()
-    return np.array(
-        [
-            firsts.setdefault((item.recording, item.phase), at) if whole[item.recording] else at
-            for at, item in enumerate(examples.items)
-        ]
+    as_one, firsts = _of_one_prompt(examples), dict[Hashable, int]()
+    keys = (
+        (i.recording, i.phase, -1 if as_one[i.recording] else i.trial.whole) for i in examples.items
     )
+    return np.array([firsts.setdefault(key, at) for at, key in enumerate(keys)])
 
 
 def _of_one_prompt(examples: Examples) -> list[bool]:
@@ -93,7 +109,9 @@ def _blocks(recording: Recording, chosen: Container[str]) -> dict[int, int]:
     """The block of each trial. Stated blocks count if most hold every label equally often; where
     none is stated, all blocks of some size must, of all the trials or of the chosen ones.
     """
-    trials = [trial for trial in recording.trials if trial.flag != "practice"]
+    trials = [t for t in recording.trials if t.flag != "practice" and t.whole == t.index]
+    if not recording.design.ordered:
+        return {}
     found = _even_blocks(trials, recording.design.block_size)
     return found or _even_blocks([trial for trial in trials if trial.label in chosen], None)
 

@@ -24,6 +24,18 @@ _TOO_FEW_ORDERS = (
 )
 
 
+@dataclass(frozen=True)
+class HeldOutTrial:
+    """`label` is its class, and `predicted` what a fit without it said, or None for no answer."""
+
+    participant: str
+    recording: str
+    index: int
+    prompt: str
+    label: str
+    predicted: str | None
+
+
 @dataclass
 class Result:
     """One score and its verdict, be it from `evaluate`, `train`, `predict` or a live session.
@@ -48,6 +60,7 @@ class Result:
     least_p: float = 0.0
     recipes_tried: int | None = None
     n_recipes: int = 1
+    trials: list[HeldOutTrial] = field(default_factory=list)
 
     @property
     def title(self) -> str:

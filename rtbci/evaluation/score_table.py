@@ -1,5 +1,7 @@
 """The table of scores that the terminal and the report both show."""
 
+from collections.abc import Sequence
+
 from rtbci.evaluation.controls import unchecked
 from rtbci.evaluation.figures import Figures
 from rtbci.evaluation.metrics import SIGNIFICANCE
@@ -22,6 +24,12 @@ HEADINGS = (
     "p",
     "verdict",
 )
+
+
+def score_lines(results: Sequence[Result]) -> list[str]:
+    rows = [HEADINGS, *(row for result in results for row in score_rows(result))]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def score_rows(result: Result) -> list[tuple[str, ...]]:

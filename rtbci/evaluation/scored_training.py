@@ -10,11 +10,12 @@ import numpy as np
 from rtbci.core.errors import Notice
 from rtbci.core.progress import Progress, silent
 from rtbci.decoding.model import Model
-from rtbci.decoding.recipe import load_recipe
+from rtbci.decoding.own_estimator import recipe_of
+from rtbci.decoding.recipe import Recipe
 from rtbci.evaluation.cross_validation import CrossValidation
 from rtbci.evaluation.figures import Figures
 from rtbci.evaluation.judge import controls_for, judge_recipe
-from rtbci.evaluation.results import Result
+from rtbci.evaluation.results import HeldOutTrial, Result
 from rtbci.evaluation.splits import DESCRIPTIONS, HONEST, flaw
 from rtbci.evaluation.study import USUAL_PERMUTATIONS
 from rtbci.evaluation.tried import recipes_tried
@@ -38,11 +39,12 @@ class Trained:
     model: Model
     warnings: list[Notice]
     verdict: str
+    trials: list[HeldOutTrial]
 
 
 def train(
     recordings: Sequence[Recording],
-    recipe_name: str | Path,
+    given: str | Path | Recipe,
     choice: Choice,
     name: str,
     progress: Progress = silent,
@@ -56,11 +58,11 @@ def train(
 
     Below `confidence` it abstains. Without `permutations`, a slow recipe skips that test.
     """
-    recipe = load_recipe(recipe_name)
+    recipe = recipe_of(given)
     if confidence is not None:
         recipe = recipe.with_confidence(confidence)
     data = prepare(recordings, recipe, choice, progress, cache=cache)
-    score, verdict, warnings = None, _TOO_FEW, data.examples.warnings
+    score, verdict, warnings, trials = None, _TOO_FEW, data.examples.warnings, []
     if split := _split_for(data):
         cued = _without_rest(data)
         count = USUAL_PERMUTATIONS * _is_quick(data) if permutations is None else permutations
@@ -70,6 +72,7 @@ def train(
         )
         result.recipes_tried = recipes_tried(data) if cache else None
         score, verdict, warnings = _score(result), _in_words(result), result.warnings
+        trials = result.trials
         if cued is not data:
             whole = judge_recipe(CrossValidation(data, split, seed), 0, None, progress).figures
             score |= {**_figures(whole), "without_rest": _figures(result.figures)}
@@ -78,7 +81,7 @@ def train(
     model = fit_model(data, name, seed, progress)
     progress("Fitting", 1, 1)
     model = replace(model, origin={**model.origin, "score": score, "verdict": verdict})
-    return Trained(model, warnings, verdict)
+    return Trained(model, warnings, verdict, trials)
 
 
 def _split_for(data: TrainingSet) -> str | None:
@@ -124,9 +127,5 @@ def _in_words(result: Result) -> str:
     if result.verdict is None:
         advice = " To test it, give --permutations 100, or run `rtbci evaluate`."
     elif result.verdict == "chance":
-        advice = (
-            " Record more trials"
-            + ", or try --recipe adaptive" * (result.recipe != "adaptive")
-            + "."
-        )
+        advice = " More trials may show a weak effect."
     return f"{result.in_words} The score is from {DESCRIPTIONS[result.split]}.{advice}"

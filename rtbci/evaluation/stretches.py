@@ -7,7 +7,7 @@ from statistics import median
 
 import numpy as np
 
-from rtbci.core.markers import REST, Span
+from rtbci.core.markers import REST, Span, parse_marker
 from rtbci.core.stream import Array
 from rtbci.formats.recording import Recording
 from rtbci.training.examples import Example, Examples
@@ -32,9 +32,12 @@ class Stretches:
         """The seconds from the prompt to the epoch."""
         rests = [self._seconds(i, len(i.span)) for i in examples.items if i.phase != examples.phase]
         self._most = min(rests, default=np.inf)
-        # Against rest, epochs are cut to the shorter phase, and the longer goes on after them.
-        self.phase = max(seconds, self._usual(lambda item: len(item.span)) * examples.is_paired)
-        self.late_start = max(self.phase / 2, self.phase - seconds, _RESPONSE_SECONDS - self.lead)
+        # A short epoch must not hide that the effect is gone from the phase that goes on after it.
+        is_known = examples.is_paired or all(map(_states_lengths, examples.recordings))
+        self.phase = max(seconds, self._usual(lambda item: len(item.span)) * is_known)
+        self.late_start = max(
+            self.phase / 2, self.phase - self._most, _RESPONSE_SECONDS - self.lead
+        )
 
     def of_epoch(self, start: float, stop: float) -> Spans:
         return [self._from(item, item.span.start, start, stop) for item in self._examples.items]
@@ -97,10 +100,18 @@ class Stretches:
         return Span(first, first + int((stop - start) * sfreq + 1e-6), item.span.missed)
 
     def _seconds(self, item: Example, samples: int) -> float:
-        return samples / self._examples.recordings[item.recording].sfreq
+        return int(samples) / self._examples.recordings[item.recording].sfreq
 
     def _usual(self, samples: Callable[[Example], int]) -> float:
         return median([self._seconds(item, samples(item)) for item in self._cued] or [0.0])
+
+
+def _states_lengths(recording: Recording) -> bool:
+    """A foreign event without a duration lasts until the next, and so takes in the pause."""
+    events = recording.events or ()
+    return all(
+        event.length or parse_marker(event.text) != ("imagined", event.text) for event in events
+    )
 
 
 def _shown(item: Example) -> int:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from rtbci.decoding.recipe import Recipe
 from rtbci.training.examples import Choice
 
 USUAL_PERMUTATIONS = 100
@@ -15,13 +16,17 @@ class Study:
     `permutations` of None chooses a number, and stops early once chance is settled.
     """
 
-    recipes: tuple[str, ...] = ("effective",)
+    recipes: tuple[str | Recipe, ...] = ("effective",)
     tasks: tuple[str, ...] = ()
     choice: Choice = field(default_factory=Choice)
     split: str = "blocks"
     permutations: int | None = None
     seed: int = 0
     cache: bool = True
+
+    def in_full(self) -> "Study":
+        """Without stopping early, so that a report can show every permutation."""
+        return replace(self, permutations=self.n_permutations)
 
     @property
     def choices(self) -> list[Choice]:

@@ -58,14 +58,15 @@ def _places_in_cycle(examples: Examples, orders: Sequence[Targets]) -> list[Hash
     for person, rows in enumerate(orders):
         n_prompts, across_files = len({examples.items[row].trial.label for row in rows}), count()
         for number in dict.fromkeys(examples.items[row].recording for row in rows):
-            own = [t for t in examples.recordings[number].trials if t.label in examples.class_of]
+            every = examples.recordings[number].trials
+            own = [t for t in every if t.label in examples.class_of and t.whole == t.index]
             period, place = len({trial.label for trial in own}), next(across_files) % n_prompts
             for at, trial in enumerate(own):
                 turns[number, trial.index] = (
                     (person, place) if period == 1 else (-1, number, at % period)
                 )
         for row in rows:
-            places[row] = turns[examples.items[row].recording, examples.items[row].trial.index]
+            places[row] = turns[examples.items[row].recording, examples.items[row].trial.whole]
     return places
 
 

@@ -20,9 +20,13 @@ _ROUNDING = 1e-12  # Of a feature's size.
 def effective_features(
     epoch: ArrayLike, sfreq: float, *, baseline: float = 0.5, engine: Engine = "kernel"
 ) -> Array:
-    """The 81 effective features of a `(channels, samples)` epoch that is already filtered.
+    """The 81 effective features of a `(channels, samples)` epoch in microvolts, already filtered.
 
     As in a model, the mean of the first `baseline` seconds is subtracted; 0 leaves it in.
+
+    Example:
+        >>> rtbci.effective_features(epoch, sfreq=256).shape
+        (81,)
     """
     signal = checked_signal(epoch, sfreq, "epoch")
     windowing = Windowing.at_rate(sfreq, baseline=baseline)

@@ -27,9 +27,13 @@ _ZERO_WHEN_FLAT = [WINDOW_FEATURES.index(name) for name in (*_MOMENTS, *_ENTROPI
 
 
 def window_features(window: ArrayLike, sfreq: float, *, engine: Engine = "kernel") -> Array:
-    """The features of one window: `(channels, samples)` gives `(channels, 27)`.
+    """The features of one window: `(channels, samples)` in microvolts gives `(channels, 27)`.
 
     docs/recipes.md lists them. Flat channels are reported to the logger `rtbci`.
+
+    Example:
+        >>> rtbci.window_features(signal[:, :128], sfreq=256).shape
+        (14, 27)
     """
     features = compute_window(_finite_signal(window, sfreq, "window"), sfreq, engine)
     _report_flat(features[:, _RANGE], "window")

@@ -16,6 +16,7 @@ from rtbci.formats.epochs import MOST_EPOCH_VALUES, with_epochs
 from rtbci.formats.events import with_triggers
 from rtbci.formats.mne_raw import (
     annotations_of,
+    epoch_labels,
     info_of,
     open_raw,
     opened,
@@ -88,10 +89,7 @@ def _from_epochs(epochs: Any, path: Path, units: list[str]) -> Recording:
         values = epochs.get_data(item=at, verbose="error")[0]
         with np.errstate(all="ignore"):
             spool.append((values.T * scales).astype(np.float64, casting="safe").tobytes())
-    names: dict[int, list[str]] = {}
-    for name, code in epochs.event_id.items():
-        names.setdefault(code, []).append(name)
-    labels = ["/".join(names.get(code, [str(code)])) for code in epochs.events[:, 2]]
+    labels = epoch_labels(epochs)
     load = row_loader(spool.read, 0, np.dtype(np.float64), n_channels)
     recording = Recording(info_of(epochs, path, units), len(labels) * length, load, [])
     return with_epochs(recording, labels, epochs.tmin)

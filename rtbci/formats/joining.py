@@ -89,7 +89,9 @@ def _append(joined: Recording, part: Recording, start: int) -> None:
             for phase, span in trial.phases.items()
         }
         flag = trial.flag or ("incomplete" if is_cut else None)
-        joined.trials.append(Trial(len(joined.trials), trial.label, phases, flag, trial.audio))
+        index = len(joined.trials)
+        part_of = None if trial.part_of is None else index - trial.index + trial.part_of
+        joined.trials.append(Trial(index, trial.label, phases, flag, trial.audio, part_of))
 
 
 def _shared_design(parts: Sequence[Recording]) -> Design:

@@ -84,6 +84,13 @@ def annotations_of(raw: Any) -> list[Event]:
     return [timed(raw.info["sfreq"], onset, seconds, str(text)) for onset, seconds, text in timing]
 
 
+def epoch_labels(epochs: Any) -> list[str]:
+    names: dict[int, list[str]] = {}
+    for name, code in epochs.event_id.items():
+        names.setdefault(code, []).append(name)
+    return ["/".join(names.get(code, [str(code)])) for code in epochs.events[:, 2]]
+
+
 def _loader(raw: Any, path: Path, scales: Sequence[float] | None) -> Callable[[int, int], Array]:
     factors = (scales_from_volts(raw) if scales is None else np.array(scales))[:, None]
 

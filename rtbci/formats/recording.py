@@ -1,10 +1,12 @@
 """A recording from any format. Its samples are read when they are asked for."""
 
+import json
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from rtbci.core.faults import BadChannel, Fault, by_channel
 from rtbci.core.markers import Event, Span, Trial, events_from_trials
 from rtbci.core.stream import Array, StreamInfo
 from rtbci.dsp.timeline import Gap
+from rtbci.formats import overview
 
 BOUNDARIES = ("BAD boundary", "EDGE boundary")  # How MNE annotates a break in the signal.
 FLAGGED = "BAD_trial "  # An annotation over a trial that was set aside; the reason follows.
@@ -27,7 +30,8 @@ class Design:
     """How a recording was made, as far as that is known.
 
     `phase_seconds` are the planned durations, `block_size` is the number of trials that were
-    shuffled together, and `tasks` gives each task's class for each label.
+    shuffled together, and `tasks` gives each task's class for each label. `ordered` says that the
+    trials are stored in the order in which they were recorded.
     """
 
     subject: str | None = None
@@ -37,6 +41,7 @@ class Design:
     tasks: dict[str, dict[str, str]] = field(default_factory=dict)
     mains: int | None = None
     reference: str | None = None
+    ordered: bool = True
 
 
 @dataclass
@@ -48,6 +53,10 @@ class Recording:
     `began` is the Unix time of the first sample, where the file states it.
     `faults` are the stretches in which electrodes were bad, or None where nobody has looked.
     `marked_bad` has the row of each channel that the file itself calls bad, with its reason.
+
+    Example:
+        >>> rtbci.read("S001R06.edf").load(0, 160).shape  # (channels, samples)
+        (64, 160)
     """
 
     info: StreamInfo
@@ -62,6 +71,16 @@ class Recording:
     began: float | None = None
     faults: list[Fault] | None = None
     marked_bad: dict[int, str] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return "\n".join(overview.in_lines(self.name, [self], []))
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
+    def to_json(self) -> str:
+        """Its sizes, channels and events, under the keys of `rtbci info --json`."""
+        return json.dumps(overview.totals([self]))
 
     @property
     def name(self) -> str:

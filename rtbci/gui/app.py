@@ -7,20 +7,15 @@ from functools import cache
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QApplication, QWidget
 
+from rtbci.api.devices import Source, set_reach
+from rtbci.api.sessions import CAVEAT, Decoder, Demo, Plan, Result, require_place
 from rtbci.core.errors import RtbciError
 from rtbci.core.interrupts import on_interrupt
 from rtbci.core.text import names_in
-from rtbci.decoding.model import Model
 from rtbci.gui import style
 from rtbci.gui.bench import Bench
 from rtbci.gui.operator import OperatorWindow
 from rtbci.gui.signal_view import SignalView
-from rtbci.session.demo import CAVEAT, Demo
-from rtbci.session.place import require_place
-from rtbci.session.plan import Plan
-from rtbci.session.result import Result
-from rtbci.sources.base import Source
-from rtbci.sources.lsl.library import set_reach
 
 _SWITCH_SECONDS = 0.001  # How long another thread may keep Python from a cue.
 _LAST_LOOK_SECONDS = 1.5
@@ -62,7 +57,7 @@ def demo_in_window(demo: Demo) -> Result:
     window.setup.screen_choice.setCurrentIndex(0)
     window.log.say(CAVEAT)
 
-    def give_feedback(model: Model) -> None:
+    def give_feedback(model: Decoder) -> None:
         window.log.say(model.origin["verdict"])
         if window.isVisible():
             window.start(demo.feedback(model))

@@ -5,15 +5,10 @@ from dataclasses import replace
 
 from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal
 
+from rtbci.api.devices import Monitor, Source, SourceOptions, open_source
+from rtbci.api.sessions import Feed, Plan, Session, require_place
 from rtbci.core.clock import Clock
 from rtbci.gui.jobs import Jobs
-from rtbci.session.events import Feed
-from rtbci.session.monitor import Monitor
-from rtbci.session.place import require_place
-from rtbci.session.plan import Plan
-from rtbci.session.runner import Session
-from rtbci.sources.base import Source, SourceOptions
-from rtbci.sources.registry import open_source
 
 _FRAME_MILLISECONDS = 25
 _CUE_MARGIN_SECONDS = 0.004

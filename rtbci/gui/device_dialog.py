@@ -7,7 +7,6 @@ from PyQt5.QtWidgets import QDialog, QFormLayout, QLineEdit, QWidget
 from rtbci.core.settings import built_in
 from rtbci.core.text import names_in
 from rtbci.gui import style
-from rtbci.sources.profile import load_profile
 
 _HINTS = {
     "profile": f"{', '.join(built_in('profiles'))}, or a TOML file",
@@ -40,10 +39,14 @@ class DeviceDialog(QDialog):
         return self.fields[flag].text().strip() or None
 
     def for_plan(self) -> dict[str, Any]:
-        stated = {key: self.value(key) for key in ("unit", "sfreq", "latency")}
-        channels = names_in(self.value("channels"))
-        return {
-            "profile": load_profile(self.value("profile"), channels=channels, **stated),
-            "also": names_in(self.value("also")),
-            **{key: self.value(key) for key in ("markers", "speaker", "microphone")},
-        }
+        flags = (
+            "profile",
+            "channels",
+            "unit",
+            "sfreq",
+            "latency",
+            "markers",
+            "speaker",
+            "microphone",
+        )
+        return {"also": names_in(self.value("also")), **{flag: self.value(flag) for flag in flags}}

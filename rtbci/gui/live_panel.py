@@ -7,15 +7,20 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QGridLayout, QLineEdit, QShortcut, QVBoxLayout, QWidget
 
-from rtbci.decoding.model import Decision
+from rtbci.api.models import Decision, balanced_accuracy
+from rtbci.api.sessions import (
+    Action,
+    Cue,
+    Flagged,
+    Question,
+    Result,
+    Session,
+    SessionEvent,
+    Waiting,
+)
 from rtbci.gui import style
 from rtbci.gui.question_box import QuestionBox
 from rtbci.gui.score_view import Confusion, ScoreBars
-from rtbci.session.acquisition import Action
-from rtbci.session.events import Cue, Flagged, Question, SessionEvent, Waiting
-from rtbci.session.result import Result
-from rtbci.session.runner import Session
-from rtbci.training.accuracy import balanced_accuracy
 
 _WAITING = {"break": "Break: Space goes on", "pause": "Paused: Space goes on", "stall": "No signal"}
 _FIGURES = ("Time left", "Samples saved", "Gaps", "Decoder lag")

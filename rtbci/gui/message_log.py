@@ -4,12 +4,11 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QTextCursor
 from PyQt5.QtWidgets import QPlainTextEdit
 
+from rtbci.api.sessions import Checked, Electrodes, Flagged, Result, SessionEvent, Waiting
 from rtbci.core.errors import Notice
 from rtbci.core.faults import MOSTLY_OFF
 from rtbci.gui import style
 from rtbci.gui.jobs import explain
-from rtbci.session.events import Checked, Electrodes, Flagged, SessionEvent, Waiting
-from rtbci.session.result import Result
 
 
 class MessageLog(QPlainTextEdit):

@@ -14,9 +14,9 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
+from rtbci.api.models import Decision, load_model
+from rtbci.api.sessions import Plan, Result, Session, SessionEvent, Waiting, plan_session, refit
 from rtbci.core.stream import Chunk
-from rtbci.decoding.model import Decision
-from rtbci.decoding.model_file import load_model
 from rtbci.gui.bench import Bench
 from rtbci.gui.job_bar import JobBar
 from rtbci.gui.live_panel import LivePanel
@@ -27,12 +27,6 @@ from rtbci.gui.setup_panel import SetupPanel
 from rtbci.gui.signal_view import SignalView
 from rtbci.gui.train_panel import TrainPanel
 from rtbci.gui.voice_dialog import VoiceDialog
-from rtbci.session.events import SessionEvent, Waiting
-from rtbci.session.plan import Plan
-from rtbci.session.refit import refit
-from rtbci.session.result import Result
-from rtbci.session.resume import plan_to_resume
-from rtbci.session.runner import Session
 
 _PANEL_WIDTH = 372
 _FIGURES_SECONDS = 0.2
@@ -96,7 +90,7 @@ class OperatorWindow(QWidget):
         }
         self.bench.jobs.start(
             "Reading the session",
-            lambda _: replace(plan_to_resume(folder), **sound),
+            lambda _: plan_session(None, None, resume=folder, **sound),
             self._start_with_model,
         )
 

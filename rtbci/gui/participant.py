@@ -8,12 +8,11 @@ from PyQt5.QtCore import QElapsedTimer, QRect, QRectF, Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import QColor, QPainter, QPen
 from PyQt5.QtWidgets import QApplication, QWidget
 
-from rtbci.decoding.model import Decision
+from rtbci.api.models import Decision
+from rtbci.api.sessions import Cue, Paradigm, SessionEvent, Waiting
 from rtbci.gui import style
 from rtbci.gui.bars import draw_bars
 from rtbci.gui.signs import draw_bubble, draw_sign
-from rtbci.paradigm.schema import Paradigm
-from rtbci.session.events import Cue, SessionEvent, Waiting
 
 PATCH_MILLISECONDS = 100
 _MESSAGES = {

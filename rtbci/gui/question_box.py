@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from PyQt5.QtWidgets import QFrame, QGridLayout
 
+from rtbci.api.sessions import Action
 from rtbci.gui import style
-from rtbci.session.acquisition import Action
 
 
 class QuestionBox(QFrame):

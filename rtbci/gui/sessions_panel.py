@@ -1,7 +1,6 @@
 """Past sessions, to replay, resume, export or evaluate."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 from PyQt5.QtCore import Qt, QUrl
@@ -15,18 +14,15 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
+from rtbci.api.devices import SourceOptions
+from rtbci.api.evaluation import Evaluation, evaluate
+from rtbci.api.recordings import LAYOUTS, export, usual_name
+from rtbci.api.sessions import past_sessions
 from rtbci.core.errors import Notice, UsageError
 from rtbci.core.files import unused
 from rtbci.core.progress import Progress
-from rtbci.evaluation.evaluate import evaluate
-from rtbci.evaluation.results import Evaluation
-from rtbci.evaluation.study import Study
-from rtbci.formats.datasets import read, read_all
-from rtbci.formats.writers import LAYOUTS, export, usual_name
 from rtbci.gui import style
 from rtbci.gui.bench import Bench
-from rtbci.session.history import past_sessions
-from rtbci.sources.base import SourceOptions
 
 
 class SessionsPanel(QWidget):
@@ -82,7 +78,7 @@ class SessionsPanel(QWidget):
         out = unused(folder / "exports" / usual_name("session", layout))
 
         def work(progress: Progress) -> list[Notice]:
-            return export([read(folder).watched(partial(progress, "Exporting"))], layout, out)
+            return export(folder, layout, out, progress).warnings
 
         def done(notices: list[Notice]) -> None:
             self.outcome.setText(" ".join([f"Saved {out}.", *(each.message for each in notices)]))
@@ -94,10 +90,10 @@ class SessionsPanel(QWidget):
         report = unused(folder / f"report_{recipe}.html")
 
         def work(progress: Progress) -> Evaluation:
-            return evaluate(read_all([folder]), Study((recipe,)), progress, report, [folder])
+            return evaluate(folder, recipe, report=report, progress=progress)
 
         def done(evaluation: Evaluation) -> None:
-            self.outcome.setText(f"{evaluation.verdict} The report on {recipe} is {report}.")
+            self.outcome.setText(f"{evaluation.summary} The report on {recipe} is {report}.")
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(report.resolve())))
 
         self._bench.jobs.start("Evaluating", work, done)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from PyQt5.QtWidgets import (
     QApplication,
@@ -18,17 +17,14 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
+from rtbci.api.devices import find_streams
+from rtbci.api.sessions import Plan, load_paradigm, plan_session, session_seconds
 from rtbci.core.errors import RtbciError, UsageError
 from rtbci.core.settings import built_in
 from rtbci.gui import style
 from rtbci.gui.bench import Bench
 from rtbci.gui.device_dialog import DeviceDialog
 from rtbci.gui.remembered import recall, remember
-from rtbci.paradigm.library import load_paradigm
-from rtbci.paradigm.schedule import session_seconds
-from rtbci.session.plan import Plan, new_folder
-from rtbci.sources.lsl.devices import summarise
-from rtbci.sources.lsl.discovery import Discovery
 
 _ALWAYS = ("lsl", "sim:epoc", "sim:neuroscan", "brainflow:synthetic")
 _FORMS = (
@@ -37,11 +33,6 @@ _FORMS = (
     "curry://127.0.0.1:4000",
     "cykit://127.0.0.1:54123",
 )
-
-
-def _streams_within_reach() -> list[dict[str, Any]]:
-    found = Discovery().everything()
-    return [summarise(stream, found) for stream in found]
 
 
 class SetupPanel(QWidget):
@@ -82,17 +73,15 @@ class SetupPanel(QWidget):
     def plan(self) -> Plan:
         """Without its model, which is slow to open."""
         subject = self.subject.text().strip()
-        paradigm = load_paradigm(self.paradigm.currentText().strip())
         if not subject:
             raise UsageError("Give the participant a code, such as P01. Never use a name.")
         remember(self._fields())
         device = self.device.for_plan()
         if not self.microphone.isChecked():
             device["microphone"] = "none"
-        return Plan(
-            paradigm,
+        return plan_session(
             self.source.currentText().strip(),
-            new_folder(subject, paradigm.name),
+            self.paradigm.currentText().strip(),
             subject=subject,
             trials=self.trials.value() or None,
             practice=self.practice.value(),
@@ -114,7 +103,7 @@ class SetupPanel(QWidget):
 
         self._bench.jobs.start(
             "Looking for LSL streams",
-            lambda _: _streams_within_reach(),
+            lambda _: find_streams().to_dict()["streams"],
             listed,
         )
 

@@ -4,6 +4,7 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtWidgets import QCheckBox, QComboBox, QGridLayout, QHBoxLayout, QLabel, QWidget
 
+from rtbci.api.sessions import Cue, Electrodes, SessionEvent, Waiting
 from rtbci.core.errors import Notice
 from rtbci.core.faults import GOOD, in_words
 from rtbci.core.stream import Chunk, StreamInfo
@@ -12,7 +13,6 @@ from rtbci.gui import style
 from rtbci.gui.head_map import HeadMap
 from rtbci.gui.scope import BAND, Scope
 from rtbci.gui.traces import Traces
-from rtbci.session.events import Cue, Electrodes, SessionEvent, Waiting
 
 _SCALES = (20, 50, 100, 200, 500, 1000, 5000)
 _SPECTRUM_SECONDS = 2.0

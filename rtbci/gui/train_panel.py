@@ -6,17 +6,14 @@ from pathlib import Path
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QCheckBox, QComboBox, QFormLayout, QListWidget, QListWidgetItem, QWidget
 
+from rtbci.api.models import Model, train
+from rtbci.api.sessions import past_sessions
 from rtbci.core.errors import UsageError
 from rtbci.core.files import unused
 from rtbci.core.progress import Progress
 from rtbci.core.settings import built_in
-from rtbci.decoding.model_file import save_model
-from rtbci.evaluation.scored_training import Trained, train
-from rtbci.formats.datasets import read
 from rtbci.gui import style
 from rtbci.gui.bench import Bench
-from rtbci.session.history import past_sessions
-from rtbci.training.examples import Choice
 
 
 class TrainPanel(QWidget):
@@ -74,14 +71,14 @@ class TrainPanel(QWidget):
         recipe = self.recipe.currentText()
         path = unused(Path("models", f"{folders[-1].name}_{recipe}.rtbci"))
 
-        def work(progress: Progress) -> Trained:
-            trained = train(list(map(read, folders)), recipe, Choice(), path.name, progress)
-            save_model(trained.model, path)
-            return trained
+        def work(progress: Progress) -> Model:
+            model = train(folders, recipe, name=path.name, progress=progress)
+            model.save(path)
+            return model
 
-        def done(trained: Trained) -> None:
-            warnings = (warning.message for warning in trained.warnings)
-            self.verdict.setText("\n\n".join([trained.verdict, *warnings]))
+        def done(model: Model) -> None:
+            warnings = (warning.message for warning in model.warnings)
+            self.verdict.setText("\n\n".join([model.summary, *warnings]))
             self.trained_on = folders
             self.feedback_button.setEnabled(True)
             self._trained(path)

@@ -3,12 +3,11 @@
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QDialog, QHBoxLayout, QVBoxLayout, QWidget
 
+from rtbci.api.sessions import Plan
+from rtbci.api.voices import Booth, recorded_prompts
 from rtbci.core.stream import Array
 from rtbci.gui import style
 from rtbci.gui.jobs import Jobs, explain
-from rtbci.session.plan import Plan
-from rtbci.sound import voices
-from rtbci.sound.booth import Booth
 
 
 class VoiceDialog(QDialog):
@@ -16,7 +15,7 @@ class VoiceDialog(QDialog):
         paradigm, subject = plan.paradigm, plan.subject
         self._booth = Booth(paradigm, subject, plan.speaker, plan.microphone)
         super().__init__(parent)
-        self._paradigm, self._folder = paradigm, voices.own_folder(subject, paradigm)
+        self._paradigm, self._subject = paradigm, subject
         self._labels, self._at, self._jobs = list(paradigm.sound_names), 0, Jobs()
         self._place, self._prompt = style.label(dim=True), style.label(size=40)
         self.state = style.label()
@@ -48,7 +47,7 @@ class VoiceDialog(QDialog):
         self._show_place()
 
     def _show_place(self) -> None:
-        done = voices.files_in(self._folder, self._paradigm)
+        _, done = recorded_prompts(self._subject, self._paradigm)
         has = "recorded" if self._labels[self._at] in done else "not recorded"
         self._place.setText(
             f"Prompt {self._at + 1}, {has}. {len(done)} of {len(self._labels)} are done."

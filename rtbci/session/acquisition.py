@@ -10,6 +10,7 @@ from typing import Any, Literal
 from rtbci.core.clock import Clock
 from rtbci.core.errors import StreamError
 from rtbci.core.faults import MOSTLY_OFF
+from rtbci.core.markers import Marker
 from rtbci.decoding.free_running import FreeRunner
 from rtbci.decoding.live import LiveDecoder
 from rtbci.dsp.electrode_watch import Change
@@ -84,6 +85,17 @@ class Acquisition:
         """An operator's key. It is stored with the time of this call."""
         at = self._source.instant()
         self._commands.put(lambda: self._obey(action, at, trial, text))
+
+    def mark(self, text: str) -> None:
+        """A caller's own marker, which counts as one of the source's."""
+        marker = Marker(self._source.instant(), text)
+
+        def take() -> None:
+            if not self._cued:
+                self._source.cue(marker)
+            self.director.take(Delivery(self.samples.n_samples), [marker])
+
+        self._commands.put(take)
 
     def painted(self, cue: Cue) -> None:
         """The window says that this cue has just reached the screen."""

@@ -18,6 +18,10 @@ class Cue:
     """A phase begins at the time `due` or, for a `phase` of None, one ends.
 
     When following, the number of trials, the phase's length and the session's end are not known.
+    Times are in seconds on the session's clock.
+
+    Example:
+        >>> print(f"Trial {cue.trial + 1}: {cue.phase} {cue.label}")
     """
 
     trial: int

@@ -43,6 +43,7 @@ class Plan:
     """Breaks are skipped unless it is `attended`, and with `on_screen` a window paints the cues.
 
     `also` names further LSL streams to record, and `beside` what `out` may hold already.
+    `callers_prompts` is set where a Python caller may send markers, to the labels known of those.
     """
 
     paradigm: Paradigm
@@ -70,6 +71,7 @@ class Plan:
     timeout: float | None = None
     beside: tuple[str, ...] = ()
     earlier: Earlier | None = None
+    callers_prompts: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.paradigm.free and self.model and REST not in self.model.classes:
@@ -174,7 +176,8 @@ class Plan:
             self.model.intake.rows_in(source.info, f'Model "{self.model.name}"')
         has_triggers = source.uses_triggers and "stim" in source.info.ch_kinds
         needs_markers = self.paradigm.follow and not (self.paradigm.free or self.seconds)
-        if needs_markers and not (source.has_markers or has_triggers):
+        has_caller = self.callers_prompts is not None
+        if needs_markers and not (source.has_markers or has_triggers or has_caller):
             raise UsageError(
                 f'"{self.paradigm.name}" takes its trials from markers, and "{source.info.name}" '
                 "has none. Name their stream with --markers, run a paradigm with cues, or give "

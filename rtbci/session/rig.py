@@ -17,7 +17,7 @@ class Rig:
     def __init__(self, plan: Plan, source: Source, feed: Feed) -> None:
         plan.check_source(source)
         notices = check_device(plan, source)
-        source.expect(plan.paradigm.labels)
+        source.expect(plan.paradigm.labels or plan.callers_prompts or ())
         self.source, self._feed = source, feed
         self.publisher = Publisher(source) if plan.publish else None
         beside_cues = None if plan.paradigm.follow else plan.markers

@@ -65,15 +65,28 @@ class Examples:
         return self.against_rest or len(cued) == 1 < len(self.classes)
 
     @property
+    def are_ordered(self) -> bool:
+        return all(recording.design.ordered for recording in self.recordings)
+
+    @property
+    def epochs_a_trial(self) -> float:
+        return len(self.items) / len({(i.recording, i.trial.whole, i.phase) for i in self.items})
+
+    @property
     def y(self) -> Targets:
         number = {name: at for at, name in enumerate(self.classes)}
         return np.array([number[item.target] for item in self.items])
 
     @property
     def trials(self) -> Targets:
-        """A number for each example's trial, rising with time. Two phases share theirs."""
-        keys = [(item.recording, item.trial.index) for item in self.items]
-        number = {key: at for at, key in enumerate(sorted(set(keys)))}
+        """A number for each example's trial, rising with time. Two phases share theirs, and so do
+        epochs that were cut from one trial. Where the order is not known, it is a random one.
+        """
+        keys = [(item.recording, item.trial.whole) for item in self.items]
+        order = sorted(set(keys))
+        if not self.are_ordered:
+            order = [order[at] for at in np.random.default_rng(0).permutation(len(order))]
+        number = {key: at for at, key in enumerate(order)}
         return np.array([number[key] for key in keys])
 
     @property

@@ -55,11 +55,12 @@ def _with_recentring(examples: Examples, settings: Filter) -> tuple[Filter, list
     if not settings.recentre:
         return settings, []
     recordings, items = examples.recordings, examples.items
-    if 2 * sum(is_cold(recordings[item.recording], item.span) for item in items) > len(items):
-        message = (
-            "Most trials are at the very start of a file, with no signal before them to re-centre "
-            "on. The model does without re-centring, and so will not follow a change of day."
-        )
+    cold = sum(is_cold(recordings[item.recording], item.span) for item in items)
+    if 2 * cold > len(items) or not examples.are_ordered:
+        cause = "The order of the trials is not known"
+        if examples.are_ordered:
+            cause = "Most trials are at the very start of a file, with no signal before them"
+        message = f"{cause}, so the model does without re-centring, and will not follow a new day."
         return settings.model_copy(update={"recentre": False}), [Notice("not-recentred", message)]
     orders = (
         [item.trial.label for item in items if (item.recording, item.phase) == (at, examples.phase)]

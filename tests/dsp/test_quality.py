@@ -31,6 +31,12 @@ def test_a_sound_channel_stays_good_among_dead_ones():
     assert states(signal) == ["no-contact"] * 12 + ["good"] * 2
 
 
+def test_dead_channels_in_the_majority_do_not_pass_for_another_unit():
+    signal = eeg(4)
+    signal[:8], signal[8], signal[9] = 4200 + noise(8, 1024) / 400, np.nan, open_lead(1024)
+    assert states(signal) == ["flat"] * 8 + ["nan", "no-contact"] + ["good"] * 4
+
+
 def test_a_quiet_channel_beside_the_reference_has_contact():
     signal = eeg(4)
     signal[0] /= 8

@@ -10,18 +10,16 @@ import pytest
 
 import rtbci
 from benchmarks.false_findings import SELECTS_AND_OVERSAMPLES, shuffled
-from rtbci.evaluation.evaluate import evaluate
 from rtbci.evaluation.metrics import bits_per_decision, holm
 from rtbci.evaluation.scored_training import train
 from rtbci.evaluation.splits import chance_level
-from rtbci.evaluation.study import Study
 from rtbci.evaluation.time_control import time_control
 from rtbci.training.examples import Choice, choose_examples
 from tests.decoding import planted as p
 
 
 def judged(recordings, recipe, **options):
-    return evaluate(recordings, Study((recipe,), **options)).as_json()
+    return rtbci.evaluate(recordings, recipe, **options).to_dict()
 
 
 def codes(result):
@@ -76,9 +74,9 @@ def test_feis_halves_are_a_time_confound(cli, data, quick):
 
 
 def test_shuffled_feis_labels_come_out_at_chance(data):
-    recording, choice = rtbci.read(data / "feis/12"), Choice("articulators", "nasal")
+    recording, choice = rtbci.read(data / "feis/12"), {"phase": "articulators", "task": "nasal"}
     recipe = str(SELECTS_AND_OVERSAMPLES)
-    results = [judged([shuffled(recording, seed)], recipe, choice=choice) for seed in range(5)]
+    results = [judged([shuffled(recording, seed)], recipe, **choice) for seed in range(5)]
     assert [result["verdict"] for result in results].count("chance") >= 4
     assert np.mean([result["balanced_accuracy"] for result in results]) < 0.58
 
@@ -116,8 +114,7 @@ def test_a_recording_given_twice_is_a_confound(quick):
 
 
 def test_several_comparisons_are_corrected(quick):
-    study = Study((quick, "spectrum-svm"), permutations=24)
-    results = evaluate([p.planted(p.alpha, 24)], study).as_json()["results"]
+    results = judged([p.planted(p.alpha, 24)], [quick, "spectrum-svm"], permutations=24)["results"]
     assert [(r["p_value"], r["p_corrected"], r["verdict"]) for r in results] == [
         (0.04, 0.08, "chance")
     ] * 2
@@ -177,7 +174,7 @@ def test_a_dask_cluster_gives_identical_results(cli, calibration):
 
 @pytest.mark.parametrize(
     ("effect", "n_trials", "words"),
-    [(p.alpha, 32, "Above chance"), (p.nothing, 32, "--recipe adaptive"), (p.alpha, 4, "too few")],
+    [(p.alpha, 32, "Above chance"), (p.nothing, 32, "At chance"), (p.alpha, 4, "too few")],
 )
 def test_training_says_how_good_the_model_is(quick, effect, n_trials, words):
     trained = train([p.planted(effect, [*"abba"] * (n_trials // 4))], quick, Choice(), "m")

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.io import wavfile
 
-from rtbci.evaluation.evaluate import evaluate
-from rtbci.evaluation.study import Study
+import rtbci
 from tests.decoding import planted as p
 
 LABELS = ["<script>alert(1)</script>", "=1+1 $x^$", "نعم"]
@@ -45,12 +44,10 @@ def spoken(tmp_path):
 
 
 def test_the_report_has_every_part_and_keeps_text_as_text(quick, tmp_path):
-    evaluation = evaluate(
-        [spoken(tmp_path)], Study((quick,), permutations=24), report=Path("r.html")
-    )
+    evaluation = rtbci.evaluate(spoken(tmp_path), quick, permutations=24, report="r.html")
     page = Page("r.html")
-    assert page.texts[page.texts.index("Scores against chance") - 1] == evaluation.verdict
-    assert "simulated" in evaluation.verdict
+    assert page.texts[page.texts.index("Scores against chance") - 1] == evaluation.summary
+    assert "simulated" in evaluation.summary
     assert {*LABELS, "<b>"} <= set(page.texts)
     assert not page.tags & {"script", "link"}
     assert [address[:10] for address in page.addresses] == ["data:image"] * 7

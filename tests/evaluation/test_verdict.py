@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 from scipy.signal import butter, lfilter, sosfilt
 
+import rtbci
 from rtbci.core.channels import EPOC_VENDOR_ORDER
 from rtbci.core.markers import Span, Trial
 from rtbci.decoding.offline import decode
-from rtbci.evaluation.evaluate import evaluate
 from rtbci.evaluation.outcomes import judge
 from rtbci.evaluation.scored_training import train
-from rtbci.evaluation.study import Study
 from rtbci.formats.writers import export
 from rtbci.training.examples import Choice
 from tests.decoding import planted as p
@@ -66,7 +65,7 @@ def judged():
     Path("wide.toml").write_text(f'{text}classifier = {{kind = "ridge", standardise = true}}')
 
     def run(*recordings, **options):
-        return evaluate(recordings, Study(("wide.toml",), cache=False, **options)).results[0]
+        return rtbci.evaluate(recordings, "wide.toml", cache=False, **options)
 
     return run
 
@@ -81,11 +80,22 @@ def codes(result):
         ((SEEING,), ["stimulus-confound"]),
         ((blink,), ["stimulus-confound"]),
         ((JAW,), ["muscle-confound"]),
+        ((JAW, rhythm(AF3, (1, 4), 1, 1, 300)), ["muscle-confound"]),
+        ((rhythm(FC5, (13, 30), 1, 4, 40),), []),
         ((IMAGERY,), []),
         ((IMAGERY, SEEING), []),
         ((rhythm(FC5, (22, 29), 1, 4, 30),), []),
     ],
-    ids=["seeing", "ringing", "jaw", "imagery", "imagery and seeing", "strong beta"],
+    ids=[
+        "seeing",
+        "ringing",
+        "jaw",
+        "jaw and eyes",
+        "wide beta",
+        "imagery",
+        "imagery and seeing",
+        "strong beta",
+    ],
 )
 def test_the_controls_tell_imagery_from_what_looks_like_it(judged, effects, warned):
     result = judged(session(*effects), permutations=24)
@@ -106,6 +116,14 @@ def test_imagery_that_lingers_into_the_next_rest_is_no_confound(judged):
 def test_an_emg_channel_that_shows_nothing_clears_the_high_band(judged):
     recording = session(JAW, names=(*EPOC_VENDOR_ORDER, "EMG"))
     assert judged(recording).verdict == "above-chance"
+    signal = recording.load(0, recording.n_samples)
+    signal[-1] = noise(recording.n_samples) / 20
+    unplugged = replace(recording, load=lambda start, stop: signal[:, start:stop].copy())
+    assert codes(judged(unplugged)) == ["muscle-confound"]
+
+
+def test_a_short_epoch_does_not_hide_that_the_effect_fades(judged):
+    assert codes(judged(session(SEEING), duration=1)) == ["stimulus-confound"]
 
 
 @pytest.mark.parametrize(
@@ -117,7 +135,7 @@ def test_an_emg_channel_that_shows_nothing_clears_the_high_band(judged):
     ],
 )
 def test_speech_against_rest_has_its_controls(judged, effect, verdict, code):
-    result = judged(session(effect, having="ab"), choice=Choice(task="speech-rest"))
+    result = judged(session(effect, having="ab"), task="speech-rest")
     assert (result.verdict, codes(result)) == (verdict, [code])
 
 
@@ -126,10 +144,9 @@ def test_an_unchecked_result_says_so_and_is_not_green(judged):
     for trial in short.trials:
         start = trial.phases["imagined"].start
         trial.phases = {"imagined": Span(start, start + RATE)}
-    evaluation = evaluate([short], Study(("wide.toml",)), report=Path("r.html"))
-    (result,) = evaluation.results
+    result = judged(short, report="r.html")
     assert (result.verdict, codes(result)) == ("above-chance", ["unchecked"])
-    assert evaluation.verdict.startswith("Unchecked")
+    assert result.summary.startswith("Unchecked")
     assert "stimulus-confound" in result.warnings[0].message
     assert 'class="verdict unchecked"' in Path("r.html").read_text("utf-8")
 
@@ -141,9 +158,10 @@ def files(labels):
 def test_files_of_one_class_are_permuted_whole(judged):
     assert judged(*files("abbabaabab"), split="run").verdict == "above-chance"
     assert codes(judged(*files("aaaaabbbbb"), split="run")) == ["time-confound"]
+    assert judged(*files("abbabaab"), split="run").p_value == pytest.approx(2 / 70)
     few = judged(*files("abba"), split="run")
     assert (few.verdict, codes(few)) == ("chance", ["no-permutation"])
-    assert few.in_words.startswith("Cannot be tested")
+    assert few.summary.startswith("Cannot be tested")
 
 
 @pytest.mark.parametrize("cycle", ["ab", "abc"])
@@ -157,7 +175,7 @@ def test_train_and_predict_give_the_verdict_that_evaluate_gives(judged):
     for effect, start in ((JAW, "Confounded"), (IMAGERY, "Above chance")):
         calibration, later = session(effect), session(effect, seed=1)
         trained = train([calibration], "wide.toml", Choice(), "m", cache=False)
-        assert trained.verdict.startswith(judged(calibration).in_words)
+        assert trained.verdict.startswith(judged(calibration).summary)
         assert trained.verdict.startswith(start)
         assert f"right. {start}" in str(judge(later, trained.model, decode(later, trained.model)))
     again = judge(calibration, trained.model, decode(calibration, trained.model))

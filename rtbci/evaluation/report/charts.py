@@ -1,4 +1,4 @@
-"""The report's pictures, as data addresses. Users' text is left to the page around them."""
+"""The report's charts. Users' text is left to the page around them."""
 
 import base64
 import io
@@ -12,30 +12,48 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from rtbci.core.channels import find_channel
+from rtbci.evaluation.report.details import Details
 from rtbci.evaluation.report.whereabouts import Point, Whereabouts
+from rtbci.evaluation.results import Result
 
 _INK, _GREY, _MARK = "#1f5fa8", "#6b7280", "#b4321e"
 _SIZE = (4.6, 3.0)
 
 
-def permutations(null: Sequence[float], score: float, chance: float) -> str:
+def charts_of(result: Result, details: Details) -> dict[str, Figure]:
+    """Those that the data allow."""
+    chance, tested, found = result.figures.chance, result.tested, details.whereabouts
+    speech = details.speech
+    charts = {
+        "permutations": tested and tested.null and permutations(tested.null, tested.score, chance),
+        "time": found and by_time(found, chance),
+        "band": found and by_band(found, chance),
+        "epoch_length": curve(details.by_seconds, chance, "Seconds from the onset"),
+        "training_trials": curve(details.by_trials, chance, "Training trials in a fold"),
+        "scalp": scalp(details.ranking.channels, "F of log power", 10),
+        "speech": speech and scalp(speech.channels, "Mean Pearson r", 2 * speech.by_chance, True),
+    }
+    return {name: chart for name, chart in charts.items() if isinstance(chart, Figure)}
+
+
+def permutations(null: Sequence[float], score: float, chance: float) -> Figure:
     figure, axes = _axes("Balanced accuracy", "Permutations")
     axes.hist(null, min(20, len(set(null))), color="#b9c4d2", label="permuted labels")
     axes.locator_params(axis="y", integer=True)
     axes.axvline(score, color=_MARK, linewidth=2, label="real labels")
     axes.axvline(chance, color=_GREY, linestyle="--", label="chance")
-    return _address(figure)
+    return _with_legend(figure)
 
 
-def curve(points: Sequence[Point], chance: float, along: str) -> str:
+def curve(points: Sequence[Point], chance: float, along: str) -> Figure:
     figure, axes = _axes(along, "Balanced accuracy")
     _draw(axes, points, color=_INK, label="95 % interval")
     axes.axhline(chance, color=_GREY, linestyle="--", label="chance")
     axes.set(xlim=(0, 1.05 * max(point.at for point in points)), ylim=(0, 1.02))
-    return _address(figure)
+    return _with_legend(figure)
 
 
-def by_time(found: Whereabouts, chance: float) -> str:
+def by_time(found: Whereabouts, chance: float) -> Figure:
     figure, axes = _axes("Seconds from the epoch's onset", "Balanced accuracy")
     at, scores = zip(*((point.at, point.score) for point in found.by_time), strict=True)
     axes.axvspan(0, found.epoch, color="#e5e8ec", label="epoch")
@@ -47,10 +65,10 @@ def by_time(found: Whereabouts, chance: float) -> str:
         axes.plot(found.late, (0.04, 0.04), color="black", linewidth=2, solid_capstyle="butt")
         axes.text(sum(found.late) / 2, 0.07, "late", ha="center", size=9)
     axes.set(ylim=(0, 1.02))
-    return _address(figure)
+    return _with_legend(figure)
 
 
-def by_band(found: Whereabouts, chance: float) -> str:
+def by_band(found: Whereabouts, chance: float) -> Figure:
     figure, axes = _axes("Band, Hz", "Balanced accuracy")
     for kind, colour, high in (("below 30 Hz", _INK, False), ("where muscle shows", _MARK, True)):
         if points := [point for band, point in found.by_band.items() if (band[0] >= 30) == high]:
@@ -59,7 +77,7 @@ def by_band(found: Whereabouts, chance: float) -> str:
     axes.set_xticks([point.at for point in found.by_band.values()], names, size=9)
     axes.axhline(chance, color=_GREY, linestyle="--", label="chance")
     axes.set(ylim=(0, 1.02))
-    return _address(figure)
+    return _with_legend(figure)
 
 
 def _draw(axes: Axes, points: Sequence[Point], **style: Any) -> None:
@@ -70,7 +88,7 @@ def _draw(axes: Axes, points: Sequence[Point], **style: Any) -> None:
 
 def scalp(
     values: dict[str, float], label: str, least_top: float, signed: bool = False
-) -> str | None:
+) -> Figure | None:
     """The colours reach at least to `least_top`, so that noise stays pale. None without places."""
     names, places = _places()
     known = {
@@ -92,7 +110,7 @@ def scalp(
         ink = "white" if abs(value) > 0.6 * top else "black"
         axes.text(*places[at], names[at], ha="center", va="center", size=8 if few else 6, color=ink)
     figure.colorbar(dots, label=label, shrink=0.7)
-    return _address(figure)
+    return _with_legend(figure)
 
 
 @cache
@@ -117,9 +135,13 @@ def _axes(along: str, up: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _address(figure: Figure) -> str:
+def _with_legend(figure: Figure) -> Figure:
     if figure.axes[0].get_legend_handles_labels()[0]:
         figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    return figure
+
+
+def address(figure: Figure) -> str:
     file = io.BytesIO()
     figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode('ascii')}"

@@ -10,7 +10,7 @@ from rtbci.core.files import staged
 from rtbci.core.text import printable
 from rtbci.core.version import library_versions
 from rtbci.evaluation.controls import SUBJECTS
-from rtbci.evaluation.report import charts
+from rtbci.evaluation.report.charts import address, charts_of
 from rtbci.evaluation.report.details import Details
 from rtbci.evaluation.report.provenance import checksum, command_for
 from rtbci.evaluation.results import Evaluation
@@ -39,7 +39,8 @@ def write_report(
         score_rows=score_rows,
         verdict_cell=verdict_cell,
         subjects=SUBJECTS,
-        charts=charts,
+        charts_of=charts_of,
+        address=address,
         command=command_for(study, paths),
         recordings=[(recording, checksum(recording)) for recording in recordings],
         recipes={

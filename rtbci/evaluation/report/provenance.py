@@ -16,16 +16,20 @@ from rtbci.formats.recording import Recording
 def command_for(study: Study, paths: Sequence[Path]) -> str:
     choice = study.choice
     flags = {
-        "--recipe": _listed(study.recipes),
+        "--recipe": _listed(
+            [each if isinstance(each, str) else each.name for each in study.recipes]
+        ),
         "--phase": choice.phase,
         "--task": _listed(study.tasks) or choice.task,
         "--labels": _listed(choice.labels),
         "--channels": _listed(choice.channels),
         "--duration": choice.duration,
         "--split": study.split,
-        "--permutations": str(study.n_permutations),
+        "--permutations": None if study.permutations is None else str(study.permutations),
         "--seed": str(study.seed),
     }
+    if not all(isinstance(each, str) for each in study.recipes):
+        return "This was run from Python, with an estimator whose settings are given below."
     words = ["rtbci", "evaluate", *([str(path) for path in paths] or ["PATH..."])]
     words += [word for flag, value in flags.items() if value for word in (flag, str(value))]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -1,0 +1,1 @@
+"""The public functions. The command line and the app are built on them."""

@@ -1,0 +1,75 @@
+"""Finding sources, looking at their signal, and replaying a recording as one."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rtbci.api.arguments import Names, PathLike, names
+from rtbci.api.reports import Report
+from rtbci.core.errors import UsageError
+from rtbci.formats.recording import Recording
+from rtbci.session.monitor import Checkup, Monitor
+from rtbci.sources.base import Source, SourceOptions
+from rtbci.sources.lsl import replay as lsl_replay
+from rtbci.sources.lsl.devices import summarise
+from rtbci.sources.lsl.discovery import Discovery
+from rtbci.sources.lsl.library import WIDER_SEARCH, set_reach
+from rtbci.sources.profile import load_profile
+from rtbci.sources.registry import KINDS, open_source
+
+__all__ = [
+    "Checkup",
+    "Monitor",
+    "Source",
+    "SourceOptions",
+    "find_streams",
+    "open_source",
+    "replay",
+    "set_reach",
+    "source_options",
+]
+
+
+def source_options(
+    speed: float, profile: PathLike | None, channels: Names, **stated: Any
+) -> SourceOptions:
+    """For a source outside a session. `stated` may have `unit` and `sfreq`."""
+    device = load_profile(profile and str(profile), channels=names(channels), **stated)
+    return SourceOptions(speed=speed, profile=device)
+
+
+def find_streams() -> Report:
+    """What `rtbci streams` says."""
+    found = Discovery().everything()
+    streams = [summarise(stream, found) for stream in found]
+    others = "; ".join(form for kind, (_, form) in KINDS.items() if kind != "lsl")
+    lines = list(map(_line, streams)) or [f"No LSL stream was found. {WIDER_SEARCH}"]
+    lines.append(f"Sources that cannot be searched for: {others}.")
+    return Report({"streams": streams}, "\n".join(lines), [])
+
+
+def _line(stream: dict[str, Any]) -> str:
+    rate = f"{stream['sfreq']:g} Hz" if stream["sfreq"] else "irregular"
+    device = f"{stream['device']}, " if stream["device"] else ""
+    flag, value = (
+        ("--source", stream["source"]) if stream["source"] else ("--also", stream["address"])
+    )
+    more = " and give its rate with --sfreq" if stream["source"] and not stream["sfreq"] else ""
+    return (
+        f"{stream['name']}: {device}type {stream['type']}, {stream['n_channels']} channel(s), "
+        f'{rate}, on {stream["host"]}. Use {flag} "{value}"{more}'
+    )
+
+
+def replay(
+    recording: Recording,
+    name: str,
+    speed: float,
+    say: Callable[[str], None],
+    *,
+    wait: bool = False,
+    loop: bool = False,
+) -> None:
+    """What `rtbci replay` does."""
+    if not name.strip():
+        raise UsageError("A stream needs a name. Give --name one, or leave it out.")
+    lsl_replay.publish(recording, name, SourceOptions(speed=speed), wait=wait, loop=loop, say=say)

@@ -1,0 +1,161 @@
+"""Testing whether recordings can be decoded."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+from rtbci.api.arguments import (
+    Estimator,
+    Names,
+    PathLike,
+    Recordings,
+    TrialOptions,
+    choice_of,
+    paths_in,
+    recordings_in,
+    require_number,
+)
+from rtbci.api.reports import Report, Table
+from rtbci.core.errors import UsageError, listing
+from rtbci.core.progress import Progress, silent
+from rtbci.decoding.own_estimator import recipe_of
+from rtbci.evaluation import evaluate as evaluating
+from rtbci.evaluation.results import Evaluation as Findings
+from rtbci.evaluation.results import HeldOutTrial
+from rtbci.evaluation.score_table import score_lines
+from rtbci.evaluation.study import Study
+from rtbci.evaluation.tasks import expand_tasks
+from rtbci.evaluation.workers import cluster
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Evaluation(Report):
+    """What `evaluate` gives: the keys of `rtbci evaluate --json`, as attributes.
+
+    Scores are from 0 to 1. `verdict` is `above-chance`, `chance` or `confounded`, and `summary`
+    says it in words. `trials` has what was predicted for each while it was held out. With several
+    recipes or tasks, each has its own in `results`.
+
+    Example:
+        >>> evaluation = rtbci.evaluate("recordings/first")
+        >>> evaluation.verdict, evaluation.balanced_accuracy, evaluation.chance
+    """
+
+    trials: Table[HeldOutTrial]
+    recipe: str
+    task: str | None
+    split: str
+    classes: list[str]
+    n_trials: int
+    accuracy: float
+    balanced_accuracy: float
+    ci95: tuple[float, float]
+    chance: float
+    majority_accuracy: float
+    precision: float
+    recall: float
+    f1: float
+    bits_per_minute: float
+    confusion: list[list[int]]
+    abstained: list[int]
+    answered: float
+    answered_accuracy: float | None
+    p_value: float | None
+    p_corrected: float | None
+    n_permutations: int
+    verdict: str | None
+    participants: list[dict[str, Any]]
+    controls: list[dict[str, Any]]
+    recipes_tried: int | None
+    chosen: dict[str, int]
+    simulated: bool
+
+    def __init__(self, runs: Sequence[evaluating.Run], paths: Sequence[Path]) -> None:
+        found = Findings([run.result for run in runs])
+        trials = runs[0].result.trials if len(runs) == 1 else ()
+        super().__init__(found.as_json(), found.verdict, found.warnings, trials)
+        self._runs, self._paths = runs, paths
+
+    @property
+    def results(self) -> list["Evaluation"]:
+        """One for each recipe and task."""
+        return [Evaluation([run], self._paths) for run in self._runs]
+
+    @property
+    def scores(self) -> str:
+        """A table as text, with a line for each recipe, task and participant."""
+        return "\n".join(score_lines([run.result for run in self._runs]))
+
+    def figures(self, progress: Progress = silent) -> dict[str, "Figure"]:
+        """The report's charts, as Matplotlib figures: those of `permutations`, `time`, `band`,
+        `epoch_length`, `training_trials`, `scalp` and `speech` that the data allow.
+
+        Example:
+            >>> evaluation.figures()["time"].savefig("when.pdf")
+        """
+        from rtbci.evaluation.report.charts import charts_of
+
+        if len(self._runs) > 1:
+            titles = listing(run.result.title for run in self._runs)
+            raise UsageError(f"This compares {titles}. Take the figures of one of `results`.")
+        return charts_of(self._runs[0].result, self._runs[0].details(progress))
+
+    def save_report(self, path: PathLike, progress: Progress = silent) -> None:
+        """Write the report as one new web page.
+
+        Example:
+            >>> evaluation.save_report("report.html")
+        """
+        evaluating.save_report(Path(path), self._runs, self._paths, progress)
+
+
+def evaluate(
+    recordings: Recordings,
+    recipe: PathLike | Estimator | list[PathLike | Estimator] = "adaptive",
+    split: str = "blocks",
+    permutations: int | None = None,
+    *,
+    labels: Names = None,
+    task: str | Sequence[str] | None = None,
+    band: Sequence[float] | None = None,
+    seed: int = 0,
+    cache: bool = True,
+    report: PathLike | None = None,
+    dask: str | None = None,
+    progress: Progress = silent,
+    **options: Unpack[TrialOptions],
+) -> Evaluation:
+    """Cross-validate, test the score against permuted labels, and run the controls.
+
+    `recordings`, `recipe` and `band` are as in `train`. A list of recipes or tasks tries each, and
+    corrects for their number. `split` is `blocks`, `run`, `participant` or `shuffled`. 0
+    `permutations` give the scores alone. The other arguments are the flags of `rtbci evaluate`.
+
+    Example:
+        >>> print(rtbci.evaluate("motor-imagery", labels=["T1", "T2"], split="run"))
+    """
+    require_number("permutations", permutations, 0, whole=True)
+    require_number("seed", seed, 0, whole=True)
+    given = tuple(recipe) if isinstance(recipe, list | tuple) else (recipe,)
+    if not given:
+        raise UsageError('No recipe was given. Name one, such as "adaptive".')
+    recipes = tuple(
+        str(each) if isinstance(each, str | Path) and band is None else recipe_of(each, band)
+        for each in given
+    )
+    opened, choice = recordings_in(recordings, progress), choice_of(labels, None, options)
+    wanted = [task] if isinstance(task, str) else task or ()
+    tasks, skipped = expand_tasks(wanted, opened, choice, split)
+    study = Study(recipes, tasks, choice, split, permutations, seed, cache)
+    if report:
+        evaluating.require_report_name(Path(report))
+        study = study.in_full()
+    with cluster(dask):
+        runs = evaluating.run_study(opened, study, progress)
+        runs[0].result.notices += skipped
+        evaluation = Evaluation(runs, paths_in(recordings))
+        if report:
+            evaluation.save_report(report, progress)
+    return evaluation

@@ -1,0 +1,168 @@
+"""Opening, describing, exporting and fetching recordings."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from rtbci.api.arguments import Names, PathLike, Recordings, names, recordings_in
+from rtbci.api.reports import Report
+from rtbci.core.errors import Notice, UsageError, listing
+from rtbci.core.faults import spoiled_warning
+from rtbci.core.files import RECORDINGS
+from rtbci.core.progress import Progress, silent
+from rtbci.formats import datasets, downloads, writers
+from rtbci.formats.bids import data_files
+from rtbci.formats.electrode_survey import surveyed
+from rtbci.formats.facts import stating
+from rtbci.formats.from_arrays import recording_of_arrays, with_grouping
+from rtbci.formats.joining import by_subject, difference
+from rtbci.formats.mne_objects import recording_of_mne
+from rtbci.formats.overview import in_lines, totals
+from rtbci.formats.recording import Recording
+from rtbci.formats.resampling import resampled
+from rtbci.formats.writers import LAYOUTS, usual_name
+
+__all__ = [
+    "LAYOUTS",
+    "Recording",
+    "describe",
+    "download",
+    "export",
+    "from_arrays",
+    "from_mne",
+    "read",
+    "stating",
+    "usual_name",
+]
+
+
+def read(path: PathLike, progress: Progress = silent, **facts: Any) -> Recording:
+    """Open a file, a session folder or a dataset folder as one recording, in microvolts.
+
+    `facts` are the keys of a side file, such as `sfreq=256`, and win over it. The samples stay on
+    disk until `load(start, stop)` asks for them, as `(channels, samples)`.
+
+    Example:
+        >>> raw = rtbci.read("S001R06.edf").to_mne()
+    """
+    if not isinstance(path, str) and not hasattr(path, "__fspath__"):
+        raise UsageError(f"Expected a path, and got {type(path).__name__}. Give a file or folder.")
+    return datasets.read(path, progress, **facts)
+
+
+def from_mne(
+    raw_or_epochs: Any,
+    *,
+    subject: str | None = None,
+    groups: Sequence[Hashable] | None = None,
+    ordered: bool = True,
+) -> Recording:
+    """A recording from MNE's `Raw` or `Epochs`, which hold volts. The signal is copied.
+
+    Each annotation or trigger of a `Raw` starts a trial. Each epoch is a trial from its time 0,
+    labelled by `event_id`. Channels in `info["bads"]` are kept, with a warning. `subject`,
+    `groups` and `ordered` are as in `from_arrays`.
+
+    Example:
+        >>> recording = rtbci.from_mne(mne.io.read_raw_edf("S001R06.edf"), subject="S001")
+    """
+    return with_grouping(recording_of_mne(raw_or_epochs), subject, groups, ordered)
+
+
+def from_arrays(
+    x: ArrayLike,
+    labels: ArrayLike,
+    sfreq: float,
+    ch_names: Sequence[str] | None = None,
+    *,
+    subject: str | None = None,
+    groups: Sequence[Hashable] | None = None,
+    ordered: bool = True,
+) -> Recording:
+    """A recording from `(trials, channels, samples)` in microvolts, and a label for each trial.
+
+    `sfreq` is in Hz, and `subject` is the participant's code. Give `groups`, one value for each
+    epoch, where several were cut from one trial: those then share a fold, are permuted together,
+    and count once. Give `ordered=False` where the epochs are not in the order of recording, as when
+    they are sorted by class. Drift can then not be ruled out, and the verdict says so.
+
+    Example:
+        >>> recording = rtbci.from_arrays(x, ["yes", "no"] * 20, sfreq=256, ch_names=["C3", "C4"])
+    """
+    return with_grouping(recording_of_arrays(x, labels, sfreq, ch_names), subject, groups, ordered)
+
+
+def describe(given: Recordings, progress: Progress = silent) -> Report:
+    """What `rtbci info` says."""
+    if str(given).endswith(".rtbci"):
+        raise UsageError(f'"{given}" is named as a model is. `rtbci show` describes those.')
+    recordings = recordings_in(given, progress)
+    for number, recording in enumerate(recordings):
+        recordings[number] = surveyed(recording)
+        progress("Checking the electrodes", number + 1, len(recordings))
+    warnings = list(dict.fromkeys(warning for each in recordings for warning in each.warnings))
+    if cause := difference(recordings):
+        message = f"The recordings differ: {cause}. The lowest rate and every channel are listed."
+        warnings.append(Notice("recordings-differ", message))
+    for each in recordings:
+        warnings += spoiled_warning(each.bad_channels, each.name)
+    people = [{"subject": name, **totals(own)} for name, own in by_subject(recordings).items()]
+    lines = in_lines(recordings[0].name if len(recordings) == 1 else str(given), recordings, people)
+    return Report({**totals(recordings), "participants": people}, "\n".join(lines), warnings)
+
+
+def export(
+    given: Recordings,
+    to: str,
+    out: PathLike,
+    progress: Progress = silent,
+    *,
+    resample: float | None = None,
+    placeholder_audio: bool = False,
+    session: str | None = None,
+    **design: Any,
+) -> Report:
+    """What `rtbci export` does. `design` may state `subject`, `mains` and `reference`."""
+    layout, out = to.lower(), Path(out)
+    writers.require_layout(layout)
+    recordings, stated = recordings_in(given, progress), {k: v for k, v in design.items() if v}
+    if "subject" in stated and (count := len(by_subject(recordings))) > 1:
+        raise UsageError(
+            f'"{given}" holds {count} participants, and --subject would make them one. '
+            "Leave it out, or give one participant's folder."
+        )
+    recordings = [replace(each, design=replace(each.design, **stated)) for each in recordings]
+    recordings = [resampled(each, resample or each.sfreq) for each in recordings]
+    before = set(data_files(out))
+    watched = [each.watched(partial(progress, f"Exporting {each.name}")) for each in recordings]
+    notices = writers.export(
+        watched, layout, out, placeholder_audio=placeholder_audio, session=session
+    )
+    warnings = list(dict.fromkeys([*(w for each in recordings for w in each.warnings), *notices]))
+    added = [str(file) for file in data_files(out) if before and file not in before]
+    summary = "\n".join(f"Added {file}." for file in added) or f"Saved {out}."
+    return Report({"out": str(out)} | ({"added": added} if added else {}), summary, warnings)
+
+
+def download(
+    dataset: str,
+    participants: Names,
+    out: Path | None = None,
+    progress: Progress = silent,
+    *,
+    phases: Names = None,
+    mirror: str | None = None,
+) -> Report:
+    """What `rtbci download` does."""
+    chosen = downloads.dataset_named(dataset)
+    people = downloads.choose_participants(chosen, names(participants))
+    out = out or RECORDINGS / chosen.name
+    warnings = downloads.download(
+        chosen, people, out, progress, phases=names(phases), mirror=mirror
+    )
+    content = {"out": str(out), "participants": people, "credit": chosen.credit}
+    return Report(content, f"{out} holds {listing(people, 30)}.\n{chosen.credit}", warnings)

@@ -1,0 +1,16 @@
+"""A participant's own spoken prompts."""
+
+from pathlib import Path
+
+from rtbci.paradigm.schema import Paradigm
+from rtbci.sound import voices
+from rtbci.sound.booth import Booth
+from rtbci.sound.takes import save_takes, spoken_labels
+
+__all__ = ["Booth", "recorded_prompts", "save_takes", "spoken_labels"]
+
+
+def recorded_prompts(subject: str, paradigm: Paradigm) -> tuple[Path, list[str]]:
+    """The participant's folder, and the labels that have a take in it."""
+    folder = voices.own_folder(subject, paradigm)
+    return folder, list(voices.files_in(folder, paradigm))
