@@ -16,10 +16,10 @@ from joblib import Parallel, delayed
 from timing import print_table
 
 from rtbci.core.channels import EPOC_VENDOR_ORDER
+from rtbci.datasets.folders import read
 from rtbci.decoding.live import LiveDecoder
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation.cross_validation import CrossValidation
-from rtbci.formats.datasets import read
 from rtbci.training.accuracy import balanced_accuracy
 from rtbci.training.examples import Choice
 from rtbci.training.fitting import fit_model

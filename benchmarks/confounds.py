@@ -23,9 +23,9 @@ from rtbci.core.channels import EPOC_VENDOR_ORDER
 from rtbci.core.electrodes import position
 from rtbci.core.markers import Span, Trial
 from rtbci.core.stream import StreamInfo
+from rtbci.datasets.folders import read_all
 from rtbci.dsp.timeline import Gap
-from rtbci.formats.datasets import read_all
-from rtbci.formats.recording import Design, Recording
+from rtbci.recording.recording import Design, Recording
 
 N_TRIALS, TRIAL_SECONDS = 40, 7
 PHASES = {"rest": (0, 2), "stimulus": (2, 3), "imagined": (3, 7)}

@@ -12,9 +12,9 @@ import numpy as np
 from timing import print_table
 
 from rtbci.core.stream import StreamInfo
+from rtbci.datasets.folders import read, read_all
 from rtbci.dsp.electrode_watch import ElectrodeWatch, rating_rows
 from rtbci.dsp.quality import assess
-from rtbci.formats.datasets import read, read_all
 
 RATED = ("formats/emotiv", "areeg-words")
 UNRATED = {

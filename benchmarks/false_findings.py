@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import rtbci
-from rtbci.formats.datasets import read_all
-from rtbci.formats.recording import Recording
+from rtbci.datasets.folders import read_all
+from rtbci.recording.recording import Recording
 
 SELECTS_AND_OVERSAMPLES = Path(__file__).with_name("select-and-oversample.toml")
 MOST = 0.10

@@ -31,8 +31,8 @@ def make(minutes: str) -> None:
 
     from rtbci.core.markers import Span, Trial
     from rtbci.core.stream import StreamInfo
-    from rtbci.formats.recording import Recording
     from rtbci.formats.writers import export
+    from rtbci.recording.recording import Recording
 
     def load(start: int, stop: int) -> np.ndarray:
         return np.random.default_rng(start).normal(0, 20, (CHANNELS, stop - start))

@@ -11,8 +11,8 @@ from scipy.stats import binom
 
 import rtbci
 from rtbci.core.settings import built_in
+from rtbci.datasets.folders import read_all
 from rtbci.evaluation.metrics import SIGNIFICANCE, holm
-from rtbci.formats.datasets import read_all
 
 # Each column's paths, trials and split.
 DATASETS = {

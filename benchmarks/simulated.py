@@ -7,7 +7,7 @@ from rtbci.core.channels import KARAONE_CAP
 from rtbci.core.markers import Span, Trial
 from rtbci.core.stream import StreamInfo
 from rtbci.decoding.recipe import load_recipe
-from rtbci.formats.recording import Recording
+from rtbci.recording.recording import Recording
 from rtbci.training.examples import Choice
 from rtbci.training.fitting import fit_model
 from rtbci.training.training_set import prepare

@@ -58,7 +58,7 @@ def megabytes(process):
 
 
 def main(hours, speed):
-    from rtbci.formats.session import read_record
+    from rtbci.formats.layouts.session import read_record
     from rtbci.formats.xdf.reader import read_xdf
 
     simulate = "run yes-no --source sim:neuroscan --speed 0 --trials 8 --headless --out calibration"

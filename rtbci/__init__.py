@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rtbci.decoding.model import Decision
     from rtbci.features.effective import effective_features
     from rtbci.features.window import window_features
-    from rtbci.formats.recording import Recording
+    from rtbci.recording.recording import Recording
     from rtbci.session.events import Cue
 
 __all__ = [
@@ -55,7 +55,7 @@ _HOMES = {
     "Model": "rtbci.api.models",
     "Prediction": "rtbci.api.models",
     "RecipeClassifier": "rtbci.api.estimators",
-    "Recording": "rtbci.formats.recording",
+    "Recording": "rtbci.recording.recording",
     "SessionResult": "rtbci.api.live",
     "effective_features": "rtbci.features.effective",
     "evaluate": "rtbci.api.evaluation",

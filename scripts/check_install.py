@@ -1,6 +1,6 @@
 """Install rtbci into a new environment, as a user would, and try it outside the checkout.
 
-python scripts/check_install.py wheel     the demo and the examples from a wheel, and the demo from the git repository
+python scripts/check_install.py wheel     the demo and examples from a wheel; the demo from git
 python scripts/check_install.py oldest    the tests, with each dependency at its lower bound
 """
 

@@ -13,8 +13,8 @@ from rtbci.core.channels import EPOC_VENDOR_ORDER
 from rtbci.core.markers import Span, Trial
 from rtbci.core.stream import StreamInfo
 from rtbci.decoding.recipe import load_recipe
-from rtbci.formats.recording import Recording
 from rtbci.paradigm.library import load_paradigm
+from rtbci.recording.recording import Recording
 from rtbci.session.plan import Plan
 from rtbci.session.runner import Session
 from rtbci.sources.registry import open_source

@@ -10,8 +10,8 @@ from typing import Any, Protocol, TypedDict
 from rtbci.core.errors import UsageError
 from rtbci.core.progress import Progress, silent
 from rtbci.core.text import names_in
-from rtbci.formats.datasets import read_all
-from rtbci.formats.recording import Recording
+from rtbci.datasets.folders import read_all
+from rtbci.recording.recording import Recording
 from rtbci.training.examples import Choice
 
 PathLike = str | os.PathLike[str]

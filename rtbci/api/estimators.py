@@ -17,8 +17,8 @@ from rtbci.decoding.own_estimator import recipe_of
 from rtbci.dsp.filters import BandPass
 from rtbci.features.effective import effective_features
 from rtbci.features.names import WITH_DELTAS
-from rtbci.formats.from_arrays import checked_epochs, recording_of_arrays, with_grouping
-from rtbci.formats.recording import Recording
+from rtbci.recording.from_arrays import checked_epochs, recording_of_arrays, with_grouping
+from rtbci.recording.recording import Recording
 from rtbci.training.examples import Choice
 from rtbci.training.fitting import fit_model
 from rtbci.training.training_set import prepare

@@ -30,8 +30,8 @@ from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation import scored_training
 from rtbci.evaluation.outcomes import Outcome, judge
 from rtbci.evaluation.results import HeldOutTrial
-from rtbci.formats.joining import join_noted
-from rtbci.formats.recording import Recording
+from rtbci.recording.joining import join_noted
+from rtbci.recording.recording import Recording
 from rtbci.training import importing, recentring
 from rtbci.training.accuracy import balanced_accuracy
 from rtbci.training.examples import choose_examples

@@ -14,17 +14,18 @@ from rtbci.core.errors import Notice, UsageError, listing
 from rtbci.core.faults import spoiled_warning
 from rtbci.core.files import RECORDINGS
 from rtbci.core.progress import Progress, silent
-from rtbci.formats import datasets, downloads, writers
-from rtbci.formats.bids import data_files
-from rtbci.formats.electrode_survey import surveyed
-from rtbci.formats.facts import stating
-from rtbci.formats.from_arrays import recording_of_arrays, with_grouping
-from rtbci.formats.joining import by_subject, difference
-from rtbci.formats.mne_objects import recording_of_mne
-from rtbci.formats.overview import in_lines, totals
-from rtbci.formats.recording import Recording
-from rtbci.formats.resampling import resampled
+from rtbci.datasets import downloads, folders
+from rtbci.formats import writers
+from rtbci.formats.files.mne_objects import recording_of_mne
+from rtbci.formats.layouts.bids import data_files
+from rtbci.formats.side_file.facts import stating
 from rtbci.formats.writers import LAYOUTS, usual_name
+from rtbci.recording.electrode_survey import surveyed
+from rtbci.recording.from_arrays import recording_of_arrays, with_grouping
+from rtbci.recording.joining import by_subject, difference
+from rtbci.recording.overview import in_lines, totals
+from rtbci.recording.recording import Recording
+from rtbci.recording.resampling import resampled
 
 __all__ = [
     "LAYOUTS",
@@ -51,7 +52,7 @@ def read(path: PathLike, progress: Progress = silent, **facts: Any) -> Recording
     """
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise UsageError(f"Expected a path, and got {type(path).__name__}. Give a file or folder.")
-    return datasets.read(path, progress, **facts)
+    return folders.read(path, progress, **facts)
 
 
 def from_mne(

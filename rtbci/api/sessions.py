@@ -11,10 +11,10 @@ from rtbci.api.models import load_model
 from rtbci.core.errors import UsageError
 from rtbci.core.files import require_free
 from rtbci.decoding.model import Model as Decoder
-from rtbci.formats.recording import UNNAMED
 from rtbci.paradigm.library import load_paradigm
 from rtbci.paradigm.schedule import session_seconds
 from rtbci.paradigm.schema import Paradigm
+from rtbci.recording.recording import UNNAMED
 from rtbci.session.acquisition import Action
 from rtbci.session.demo import CAVEAT, Demo
 from rtbci.session.events import (

@@ -16,7 +16,7 @@ from rtbci.decoding import fingerprints
 from rtbci.decoding.front_end import FrontEnd, Intake, channels_without_signal
 from rtbci.decoding.recentred_epochs import Recentring
 from rtbci.dsp.ring import RingBuffer
-from rtbci.formats.recording import Recording
+from rtbci.recording.recording import Recording
 
 LONGEST_CHUNK_SECONDS = 8.0
 _LATE_SECONDS = 30.0  # How long after its samples a marker may arrive.

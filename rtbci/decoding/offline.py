@@ -4,7 +4,7 @@ from rtbci.core.markers import Span, Trial
 from rtbci.core.progress import Progress, silent
 from rtbci.decoding.epochs import cut_epochs
 from rtbci.decoding.model import Decision, Model
-from rtbci.formats.recording import Recording
+from rtbci.recording.recording import Recording
 
 
 def decode(recording: Recording, model: Model, progress: Progress = silent) -> list[Decision]:

@@ -19,7 +19,7 @@ from rtbci.evaluation.splits import require_known, require_usable
 from rtbci.evaluation.study import Study
 from rtbci.evaluation.tried import recipes_tried
 from rtbci.evaluation.workers import Workers
-from rtbci.formats.recording import Recording
+from rtbci.recording.recording import Recording
 from rtbci.training.examples import Choice, choose_examples
 from rtbci.training.training_set import prepare
 

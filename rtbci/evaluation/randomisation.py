@@ -9,7 +9,7 @@ import numpy as np
 
 from rtbci.core.markers import Trial
 from rtbci.decoding.parts.base import Targets
-from rtbci.formats.recording import Recording
+from rtbci.recording.recording import Recording
 from rtbci.training.examples import Examples
 
 _SMALLEST_BLOCK, _FEWEST_BLOCKS = 8, 4

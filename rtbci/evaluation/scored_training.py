@@ -19,7 +19,7 @@ from rtbci.evaluation.results import HeldOutTrial, Result
 from rtbci.evaluation.splits import DESCRIPTIONS, HONEST, flaw
 from rtbci.evaluation.study import USUAL_PERMUTATIONS
 from rtbci.evaluation.tried import recipes_tried
-from rtbci.formats.recording import Recording
+from rtbci.recording.recording import Recording
 from rtbci.training.examples import Choice
 from rtbci.training.fitting import fit_model
 from rtbci.training.training_set import TrainingSet, prepare

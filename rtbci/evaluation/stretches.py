@@ -9,7 +9,7 @@ import numpy as np
 
 from rtbci.core.markers import REST, Span, parse_marker
 from rtbci.core.stream import Array
-from rtbci.formats.recording import Recording
+from rtbci.recording.recording import Recording
 from rtbci.training.examples import Example, Examples
 
 Spans = list[Span | None]

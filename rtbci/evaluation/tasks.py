@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from rtbci.core.errors import DataError, Notice, UsageError, listing
 from rtbci.evaluation.splits import require_usable
-from rtbci.formats.recording import Recording
 from rtbci.paradigm.library import usual_tasks
+from rtbci.recording.recording import Recording
 from rtbci.training.examples import Choice, choose_examples
 
 ALL = "all"

@@ -1,1 +1,1 @@
-"""One module for each file format: a reader, and a writer where there is one."""
+"""Reading and writing files. `readers` and `writers` list the formats."""

@@ -14,12 +14,12 @@ from rtbci.core.errors import DataError, Notice
 from rtbci.core.limits import MOST_EVENTS, require_at_most
 from rtbci.core.markers import Event
 from rtbci.core.stream import Array
-from rtbci.formats.emotiv_index import NO_NAME, indexed_markers, lacking_names
-from rtbci.formats.events import as_prompt, timed, with_events, with_triggers
-from rtbci.formats.facts import facts_about
-from rtbci.formats.recording import Recording
+from rtbci.formats.side_file.facts import facts_about
 from rtbci.formats.tables.cells import is_number, to_label, to_number, to_seconds
 from rtbci.formats.tables.head import read_records
+from rtbci.recording.events import as_prompt, timed, with_events, with_triggers
+from rtbci.recording.marker_channels import NO_NAME, indexed_markers, lacking_names
+from rtbci.recording.recording import Recording
 
 MARKER_ENDING = "_intervalmarker.csv"
 _ENDINGS = (MARKER_ENDING, "cortex.marker.json", ".marker.json", ".json")

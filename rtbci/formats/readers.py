@@ -8,28 +8,17 @@ from pathlib import Path
 from rtbci.core import limits
 from rtbci.core.errors import DataError, RtbciError
 from rtbci.core.stream import Array
-from rtbci.formats import (
-    bids,
-    brainvision,
-    cnt,
-    curry,
-    edf,
-    eeglab,
-    feis,
-    fif,
-    gdf,
-    karaone,
-    session,
-    stated,
-)
-from rtbci.formats.advice import line
 from rtbci.formats.arrays import reader as arrays
-from rtbci.formats.event_table import with_event_file
-from rtbci.formats.facts import facts_about, not_stated, shared_source
-from rtbci.formats.file_units import with_checked_unit
-from rtbci.formats.recording import Recording
+from rtbci.formats.files import brainvision, cnt, curry, edf, eeglab, fif, gdf
+from rtbci.formats.layouts import bids, feis, karaone, session
+from rtbci.formats.side_file import stated
+from rtbci.formats.side_file.advice import line
+from rtbci.formats.side_file.event_table import with_event_file
+from rtbci.formats.side_file.facts import facts_about, not_stated, shared_source
+from rtbci.formats.side_file.file_units import with_checked_unit
 from rtbci.formats.tables import dialects
 from rtbci.formats.xdf import foreign
+from rtbci.recording.recording import Recording
 
 # Its samples are in microvolts, and its `info` still has the units of the file's own numbers.
 Reader = Callable[[Path], Recording]

@@ -8,18 +8,11 @@ from rtbci.core.errors import DataError, Notice, StorageError, UsageError, listi
 from rtbci.core.faults import spoiled_warning
 from rtbci.core.files import staged
 from rtbci.core.text import file_name
-from rtbci.formats import (
-    bids,
-    bids_adding,
-    bids_writer,
-    edf_writer,
-    feis_writer,
-    fif_writer,
-    karaone_writer,
-)
-from rtbci.formats.electrode_survey import surveyed
-from rtbci.formats.joining import by_subject, join_noted
-from rtbci.formats.recording import Recording
+from rtbci.formats.files import edf_writer, fif_writer
+from rtbci.formats.layouts import bids, bids_adding, bids_writer, feis_writer, karaone_writer
+from rtbci.recording.electrode_survey import surveyed
+from rtbci.recording.joining import by_subject, join_noted
+from rtbci.recording.recording import Recording
 
 Writer = Callable[[Recording, Path], list[Notice]]
 

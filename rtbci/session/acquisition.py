@@ -14,8 +14,8 @@ from rtbci.core.markers import Marker
 from rtbci.decoding.free_running import FreeRunner
 from rtbci.decoding.live import LiveDecoder
 from rtbci.dsp.electrode_watch import Change
-from rtbci.formats.session import part_name, read_record
-from rtbci.formats.session_part import FORMAT_VERSION
+from rtbci.formats.layouts.session import part_name, read_record
+from rtbci.formats.layouts.session_part import FORMAT_VERSION
 from rtbci.session.cue_log import CueLog
 from rtbci.session.decoder import DecoderThread, Delivery
 from rtbci.session.director import Director

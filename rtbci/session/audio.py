@@ -9,7 +9,7 @@ import numpy as np
 
 from rtbci.core.errors import Notice
 from rtbci.core.stream import Chunk, StreamInfo
-from rtbci.formats.session_part import AUDIO
+from rtbci.formats.layouts.session_part import AUDIO
 from rtbci.session.events import Cue, Feed
 from rtbci.session.plan import Plan
 from rtbci.session.recorder import Recorder

@@ -17,7 +17,7 @@ from rtbci.decoding.epochs import LONGEST_CHUNK_SECONDS
 from rtbci.decoding.free_running import FreeRunner
 from rtbci.decoding.live import LiveDecoder
 from rtbci.decoding.model import Decision, Model
-from rtbci.formats.recording import Recording
+from rtbci.recording.recording import Recording
 from rtbci.session.events import Feed
 
 _BEHIND_SECONDS = 0.1  # Later than this, provisional decisions skip to the newest window.

@@ -7,8 +7,8 @@ from rtbci.core.progress import Progress, silent
 from rtbci.decoding.model import Model
 from rtbci.decoding.model_file import load_model, save_model
 from rtbci.evaluation.scored_training import train
-from rtbci.formats.recording import Recording
 from rtbci.paradigm.library import load_paradigm
+from rtbci.recording.recording import Recording
 from rtbci.session.plan import Plan
 from rtbci.training.examples import Choice
 

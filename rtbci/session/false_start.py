@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rtbci.core.errors import Notice
 from rtbci.core.files import unused
-from rtbci.formats.session import JSON_NAME, TRIALS_NAME, XDF_NAME
+from rtbci.formats.layouts.session import JSON_NAME, TRIALS_NAME, XDF_NAME
 from rtbci.session.plan import Plan
 
 _NAME = "false-start"

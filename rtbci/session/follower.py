@@ -7,7 +7,7 @@ from itertools import pairwise
 from rtbci.core.markers import END, STOP, Marker, marker_text, parse_marker
 from rtbci.core.stream import Chunk
 from rtbci.dsp.triggers import TriggerEdges
-from rtbci.formats.recording import FLAGGED
+from rtbci.recording.recording import FLAGGED
 from rtbci.session.cue_log import CueLog
 from rtbci.session.decoder import Delivery
 from rtbci.session.director import Director

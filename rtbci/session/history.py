@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from rtbci.core.files import RECORDINGS
-from rtbci.formats.session import JSON_NAME, XDF_NAME
+from rtbci.formats.layouts.session import JSON_NAME, XDF_NAME
 from rtbci.session.false_start import is_put_aside
 
 

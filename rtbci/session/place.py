@@ -9,7 +9,7 @@ import numpy as np
 from rtbci.core.errors import Notice, StorageError
 from rtbci.core.files import require_free
 from rtbci.core.stream import StreamInfo
-from rtbci.formats.session import XDF_NAME
+from rtbci.formats.layouts.session import XDF_NAME
 from rtbci.session.false_start import left_by_false_starts
 from rtbci.session.plan import Plan
 

@@ -14,9 +14,9 @@ from rtbci.core.markers import REST
 from rtbci.core.stream import StreamInfo
 from rtbci.core.text import file_name
 from rtbci.decoding.model import Model
-from rtbci.formats.recording import UNNAMED, Design
 from rtbci.paradigm.schedule import block_size, prompt_order, session_seconds
 from rtbci.paradigm.schema import Paradigm
+from rtbci.recording.recording import UNNAMED, Design
 from rtbci.sources.base import Source, SourceOptions
 from rtbci.sources.live import require_same
 from rtbci.sources.profile import Profile

@@ -14,7 +14,7 @@ from rtbci.core.errors import StorageError
 from rtbci.core.files import writing_to
 from rtbci.core.markers import Marker
 from rtbci.core.stream import Chunk, StreamInfo
-from rtbci.formats.session_part import DECISIONS, EEG, MARKERS, NOTES, OWN_TYPES
+from rtbci.formats.layouts.session_part import DECISIONS, EEG, MARKERS, NOTES, OWN_TYPES
 from rtbci.formats.xdf.writer import XdfWriter
 
 _SYNC_SECONDS = 0.2

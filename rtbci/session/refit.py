@@ -8,9 +8,9 @@ from rtbci.core.errors import DataError
 from rtbci.core.files import unused
 from rtbci.core.markers import REST
 from rtbci.core.progress import Progress
+from rtbci.datasets.folders import read
 from rtbci.decoding.model_file import save_model
-from rtbci.formats.datasets import read
-from rtbci.formats.session import read_record
+from rtbci.formats.layouts.session import read_record
 from rtbci.session.runner import Session
 from rtbci.training.examples import SPEECH_REST, Choice
 from rtbci.training.fitting import fit_model

@@ -9,8 +9,8 @@ from rtbci.core.errors import Notice, listing
 from rtbci.core.faults import histories, spoiled_warning
 from rtbci.decoding.model import Decision
 from rtbci.evaluation.outcomes import Outcomes, judge
-from rtbci.formats.recording import Recording
-from rtbci.formats.session import read_record
+from rtbci.formats.layouts.session import read_record
+from rtbci.recording.recording import Recording
 from rtbci.session.plan import Plan
 from rtbci.session.sample_log import Counts
 

@@ -7,7 +7,7 @@ from threading import Thread
 from rtbci.core.clock import Clock
 from rtbci.core.errors import Notice, StorageError
 from rtbci.core.files import writing_to
-from rtbci.formats.recording import SIMULATED
+from rtbci.recording.recording import SIMULATED
 from rtbci.session import summary
 from rtbci.session.acquisition import Acquisition
 from rtbci.session.events import Feed

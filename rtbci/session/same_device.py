@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import fields
 
 from rtbci.core.errors import DataError, Notice, StreamError
-from rtbci.formats.session import part_name
-from rtbci.formats.session_part import NOTES
+from rtbci.formats.layouts.session import part_name
+from rtbci.formats.layouts.session_part import NOTES
 from rtbci.formats.xdf.reader import read_xdf
 from rtbci.session.plan import Plan
 from rtbci.sources.base import Source

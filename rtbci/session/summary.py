@@ -18,12 +18,12 @@ from rtbci.core.stream import StreamInfo
 from rtbci.core.text import file_name, to_cell
 from rtbci.core.version import library_versions
 from rtbci.evaluation.outcomes import Outcomes
-from rtbci.formats.layouts import OTHER_RATE
-from rtbci.formats.recording import Recording
-from rtbci.formats.session import JSON_NAME, TRIALS_NAME
-from rtbci.formats.session_part import FORMAT_VERSION
+from rtbci.formats.layouts.session import JSON_NAME, TRIALS_NAME
+from rtbci.formats.layouts.session_part import FORMAT_VERSION
+from rtbci.formats.layouts.trial_export import OTHER_RATE
 from rtbci.formats.writers import export
 from rtbci.paradigm.schema import Paradigm
+from rtbci.recording.recording import Recording
 from rtbci.session.plan import Plan
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from rtbci.core.errors import DataError
 from rtbci.core.markers import END, STOP, Marker, events_from_trials
 from rtbci.core.stream import Chunk
+from rtbci.datasets.folders import read
 from rtbci.dsp.timeline import JITTER_SECONDS, Gap
-from rtbci.formats.datasets import read
-from rtbci.formats.recording import FLAGGED, Recording
+from rtbci.recording.recording import FLAGGED, Recording
 from rtbci.sources.base import Batch, Pacer, Source, SourceOptions
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from rtbci.core.errors import DataError, Notice, UsageError, listing
 from rtbci.core.markers import REST, Span, Trial, phase_named
 from rtbci.decoding.parts.base import Targets
-from rtbci.formats.recording import UNNAMED, Recording, left_out
 from rtbci.paradigm.library import find_task
+from rtbci.recording.recording import UNNAMED, Recording, left_out
 
 SPEECH = "speech"
 SPEECH_REST = "speech-rest"

@@ -10,7 +10,7 @@ from rtbci.decoding.front_end import Filter, Intake
 from rtbci.decoding.long_runs import long_runs_warning
 from rtbci.decoding.recipe import Recipe
 from rtbci.decoding.running_centre import BLOCK_SECONDS
-from rtbci.formats.recording import Recording
+from rtbci.recording.recording import Recording
 from rtbci.training.examples import Choice, Example, Examples
 
 _SHORT_SHARE = 0.7

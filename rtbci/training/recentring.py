@@ -11,7 +11,7 @@ from rtbci.core.markers import Span
 from rtbci.decoding.alignment import alignment_between, band_covariances, centre_of
 from rtbci.decoding.epochs import Epoch, cut_epochs
 from rtbci.decoding.model import Model
-from rtbci.formats.recording import Recording
+from rtbci.recording.recording import Recording
 
 FEWEST_SECONDS = 20.0
 

@@ -15,7 +15,7 @@ from rtbci.decoding.front_end import Intake
 from rtbci.decoding.model import done_without
 from rtbci.decoding.parts.base import Targets
 from rtbci.decoding.recipe import Recipe
-from rtbci.formats.recording import Recording, left_out
+from rtbci.recording.recording import Recording, left_out
 from rtbci.training.cache import FeatureCache
 from rtbci.training.examples import Choice, Examples, choose_examples
 from rtbci.training.extraction import Extract, extract, fixed_settings

@@ -8,7 +8,7 @@ import pytest
 
 from rtbci.core.markers import Span, Trial
 from rtbci.core.stream import StreamInfo
-from rtbci.formats.recording import Design, Recording
+from rtbci.recording.recording import Design, Recording
 
 SFREQ, LENGTH = 256, 384
 NAMES = ("F3", "F4", "C3", "C4", "P3", "P4")

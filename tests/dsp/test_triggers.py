@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rtbci.dsp.triggers import TriggerEdges
-from rtbci.formats.events import trigger_events
+from rtbci.recording.events import trigger_events
 from tests.support import pieces
 
 

@@ -11,8 +11,8 @@ from scipy.io import savemat
 
 import rtbci
 from rtbci.core.errors import DataError
-from rtbci.formats.events import trigger_events
 from rtbci.formats.writers import export
+from rtbci.recording.events import trigger_events
 from tests.formats.files import codes, events, write_cnt, write_gdf, write_xdf, xdf_stream
 from tests.support import noise, recording_of, signal_of
 

@@ -10,7 +10,7 @@ import pytest
 import rtbci
 from rtbci.core import limits
 from rtbci.core.errors import DataError
-from rtbci.formats.datasets import read_all
+from rtbci.datasets.folders import read_all
 from rtbci.formats.writers import export
 from tests.formats.files import codes, write_cnt, write_plain
 from tests.support import noise, recording_of, signal_of

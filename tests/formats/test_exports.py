@@ -11,12 +11,12 @@ import pytest
 
 import rtbci
 from rtbci.core.errors import DataError
+from rtbci.datasets.folders import read_all
 from rtbci.dsp.timeline import Gap
-from rtbci.formats.datasets import read_all
-from rtbci.formats.joining import join
-from rtbci.formats.recording import Design
-from rtbci.formats.resampling import resampled
 from rtbci.formats.writers import export
+from rtbci.recording.joining import join
+from rtbci.recording.recording import Design
+from rtbci.recording.resampling import resampled
 from tests.formats.bids_validator import valid_bids
 from tests.formats.files import codes, events, write_cnt, write_table
 from tests.support import noise, recording_of, signal_of
@@ -195,7 +195,7 @@ def test_a_session_warns_of_the_rate_where_the_layout_was_asked_for(paradigm, so
 
 @pytest.mark.parametrize("layout", ["fif", "edf"])
 def test_a_long_export_never_holds_its_signal(layout, monkeypatch):
-    monkeypatch.setattr("rtbci.formats.recording._VALUES_PER_BLOCK", 10_000)
+    monkeypatch.setattr("rtbci.recording.recording._VALUES_PER_BLOCK", 10_000)
     signal = noise(14, 400_001)
     recording = recording_of(signal, 1000, trials=[("a", 399_000, 400_001)], faults=[])
     export([recording_of(noise(2, 100))], layout, Path("imports", OUTS[layout]))

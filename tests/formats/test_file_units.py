@@ -10,7 +10,7 @@ from eeglabio.raw import export_set
 
 import rtbci
 from rtbci.core.stream import Chunk, StreamInfo
-from rtbci.formats.datasets import read_all
+from rtbci.datasets.folders import read_all
 from rtbci.formats.writers import export
 from rtbci.formats.xdf.header import describe_stream
 from rtbci.formats.xdf.reader import read_xdf

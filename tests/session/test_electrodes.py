@@ -6,8 +6,8 @@ import mne
 import pytest
 
 import rtbci
-from rtbci.formats import electrode_survey
 from rtbci.formats.writers import export
+from rtbci.recording import electrode_survey
 from tests.senders import stored
 from tests.support import noise, recording_of
 

@@ -17,7 +17,7 @@ from rtbci.evaluation.results import Evaluation
 from rtbci.evaluation.score_table import HEADINGS, score_rows, verdict_cell
 from rtbci.evaluation.splits import DESCRIPTIONS
 from rtbci.evaluation.study import Study
-from rtbci.formats.recording import Recording
+from rtbci.recording.recording import Recording
 
 _TEMPLATE = Path(__file__).with_name("page.jinja")
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rtbci.evaluation.study import Study
-from rtbci.formats.recording import Recording
+from rtbci.recording.recording import Recording
 
 
 def command_for(study: Study, paths: Sequence[Path]) -> str:

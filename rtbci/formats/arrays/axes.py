@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbci.core.errors import DataError, Notice
-from rtbci.formats.advice import RATE_LINE, line
 from rtbci.formats.arrays.contents import Contents
-from rtbci.formats.facts import Facts, not_stated
+from rtbci.formats.side_file.advice import RATE_LINE, line
+from rtbci.formats.side_file.facts import Facts, not_stated
 
 ROWS = ("channels*samples", "samples*channels")  # Channel after channel, or sample after sample.
 _LAYOUTS = [

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from rtbci.core import limits
 from rtbci.core.errors import DataError
 from rtbci.formats.arrays.numpy_files import Variables
-from rtbci.formats.matlab import VALUE_TYPES, VariableBytes, variables_in
+from rtbci.formats.files.matlab import VALUE_TYPES, VariableBytes, variables_in
 
 _CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
 _COMPLEX = 0x08

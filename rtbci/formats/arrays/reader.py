@@ -14,14 +14,14 @@ from rtbci.core.stream import Array
 from rtbci.formats.arrays import trials
 from rtbci.formats.arrays.axes import ROWS, laid_out
 from rtbci.formats.arrays.contents import FILE_READERS, Contents, as_texts, is_numeric
-from rtbci.formats.event_table import with_event_file, with_event_table
-from rtbci.formats.facts import Facts, facts_about
-from rtbci.formats.recording import Recording
+from rtbci.formats.side_file.event_table import with_event_file, with_event_table
+from rtbci.formats.side_file.facts import Facts, facts_about
 from rtbci.formats.tables import plain
 from rtbci.formats.tables.cells import CellError, is_missing, is_number, to_numbers
 from rtbci.formats.tables.columns import obey
 from rtbci.formats.tables.grid import Grid
 from rtbci.formats.tables.small import read_small
+from rtbci.recording.recording import Recording
 
 ENDINGS = tuple(FILE_READERS)
 _COLUMN_FACTS = {"time_column": "time", "label_column": "label", "marker_column": "marker"}

@@ -12,13 +12,19 @@ from rtbci.core.limits import MOST_TRIALS, require_at_most
 from rtbci.core.markers import Span, Trial
 from rtbci.core.stream import Array
 from rtbci.dsp.timeline import Gap
-from rtbci.formats.advice import line
 from rtbci.formats.arrays.axes import ROWS
 from rtbci.formats.arrays.contents import FILE_READERS, Contents, as_texts, is_numeric
-from rtbci.formats.facts import Facts, column_called, columns_called, companion, not_stated
-from rtbci.formats.recording import Recording
+from rtbci.formats.side_file.advice import line
+from rtbci.formats.side_file.facts import (
+    Facts,
+    column_called,
+    columns_called,
+    companion,
+    not_stated,
+)
 from rtbci.formats.tables.cells import to_label
 from rtbci.formats.tables.grid import Grid
+from rtbci.recording.recording import Recording
 
 _SECONDS_BETWEEN = 1.0  # An array does not say how long passed.
 

@@ -8,8 +8,8 @@ import numpy as np
 from rtbci.core.channels import channel_kind, is_site
 from rtbci.core.errors import Notice, listing
 from rtbci.core.stream import Array
-from rtbci.formats.advice import line
-from rtbci.formats.facts import not_stated
+from rtbci.formats.side_file.advice import line
+from rtbci.formats.side_file.facts import not_stated
 from rtbci.formats.tables.columns import Columns
 from rtbci.formats.tables.grid import Grid
 

@@ -6,12 +6,9 @@ from typing import Any
 
 from rtbci.core.errors import DataError, Notice, listing
 from rtbci.dsp.packages import numberings_of
-from rtbci.formats.advice import line
 from rtbci.formats.brainflow_library import load_board_shim
-from rtbci.formats.events import with_triggers
-from rtbci.formats.facts import Facts, not_stated
-from rtbci.formats.recording import Recording
-from rtbci.formats.stamps import typical_step
+from rtbci.formats.side_file.advice import line
+from rtbci.formats.side_file.facts import Facts, not_stated
 from rtbci.formats.tables.cells import is_number, to_number
 from rtbci.formats.tables.columns import Columns, obey, to_recording
 from rtbci.formats.tables.head import Head
@@ -19,6 +16,9 @@ from rtbci.formats.tables.labels import with_stated_events
 from rtbci.formats.tables.packages import add_package_gaps
 from rtbci.formats.tables.rows import Table
 from rtbci.formats.tables.unnamed import ask_for_names
+from rtbci.recording.events import with_triggers
+from rtbci.recording.recording import Recording
+from rtbci.recording.stamps import typical_step
 
 _RATE_TOLERANCE = 0.1
 _LAYOUT = ("eeg_channels", "sampling_rate", "timestamp_channel", "marker_channel")

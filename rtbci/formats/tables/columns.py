@@ -9,10 +9,14 @@ import numpy as np
 from rtbci.core.errors import Notice
 from rtbci.core.limits import require_rate
 from rtbci.core.stream import Array, StreamInfo
-from rtbci.formats.advice import RATE_LINE, line
-from rtbci.formats.facts import Facts, column_called, columns_called, not_stated
-from rtbci.formats.recording import Recording
-from rtbci.formats.stamps import (
+from rtbci.formats.side_file.advice import RATE_LINE, line
+from rtbci.formats.side_file.facts import Facts, column_called, columns_called, not_stated
+from rtbci.formats.tables.cells import is_time
+from rtbci.formats.tables.grid import Grid
+from rtbci.formats.tables.head import Head
+from rtbci.formats.tables.rows import Table
+from rtbci.recording.recording import Recording
+from rtbci.recording.stamps import (
     check_rate,
     counter_gaps,
     follow_stamps,
@@ -20,10 +24,6 @@ from rtbci.formats.stamps import (
     merged,
     typical_step,
 )
-from rtbci.formats.tables.cells import is_time
-from rtbci.formats.tables.grid import Grid
-from rtbci.formats.tables.head import Head
-from rtbci.formats.tables.rows import Table
 
 _RATES_OF_EEG = (20, 20_000)  # A factor of 1000, so that only one unit of time fits.
 _NEAR = 0.1

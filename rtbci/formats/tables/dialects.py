@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from rtbci.core.errors import DataError
-from rtbci.formats import feis
 from rtbci.formats.emotiv_markers import MARKER_ENDING
-from rtbci.formats.facts import facts_about
-from rtbci.formats.recording import Recording
+from rtbci.formats.layouts import feis
+from rtbci.formats.side_file.facts import facts_about
 from rtbci.formats.tables import brainflow, emotiv, muse, openbci, openvibe, plain, unicorn, unnamed
 from rtbci.formats.tables.head import read_head
+from rtbci.recording.recording import Recording
 
 ENDINGS = (".csv", ".tsv", ".txt")
 

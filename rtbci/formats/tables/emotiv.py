@@ -7,11 +7,11 @@ from pathlib import Path
 from rtbci.core.channels import channel_kind, is_site
 from rtbci.core.errors import Notice
 from rtbci.formats.emotiv_markers import with_emotiv_markers
-from rtbci.formats.facts import Facts
-from rtbci.formats.recording import Recording
+from rtbci.formats.side_file.facts import Facts
 from rtbci.formats.tables.columns import Columns, read_table, to_recording
 from rtbci.formats.tables.head import Head
 from rtbci.formats.tables.labels import with_stated_events
+from rtbci.recording.recording import Recording
 
 _RATE = r"sampling(?: rate)?: *(?:[^,\n]*?eeg_)?(\d+)"
 _OLD_LABELS = r"\blabels: *([^,;\t|\"\n]+)"

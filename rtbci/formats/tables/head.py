@@ -15,9 +15,9 @@ from rtbci.core.encodings import code_page, read_text, wide_encoding
 from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.limits import LONGEST_LINE, MOST_CHANNELS
 from rtbci.core.text import from_cell
-from rtbci.formats.advice import RATE_LINE
-from rtbci.formats.advice import line as fact_line
-from rtbci.formats.facts import facts_about, not_stated
+from rtbci.formats.side_file.advice import RATE_LINE
+from rtbci.formats.side_file.advice import line as fact_line
+from rtbci.formats.side_file.facts import facts_about, not_stated
 from rtbci.formats.tables.cells import is_column_numbers, is_missing, is_number
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]

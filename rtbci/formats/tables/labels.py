@@ -9,11 +9,11 @@ from rtbci.core.errors import Notice, listing
 from rtbci.core.limits import MOST_EVENTS, require_at_most
 from rtbci.core.markers import Event
 from rtbci.core.stream import Array
-from rtbci.formats.events import with_events, with_triggers
-from rtbci.formats.recording import Recording
 from rtbci.formats.tables.cells import to_label
 from rtbci.formats.tables.columns import Columns
 from rtbci.formats.tables.grid import Grid
+from rtbci.recording.events import with_events, with_triggers
+from rtbci.recording.recording import Recording
 
 _LONG_RUN = 0.25  # Seconds. No trigger's pulse lasts as long.
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rtbci.formats.facts import Facts
-from rtbci.formats.recording import Recording
+from rtbci.formats.side_file.facts import Facts
 from rtbci.formats.tables import plain
 from rtbci.formats.tables.columns import read_table
 from rtbci.formats.tables.head import Head, split_line
+from rtbci.recording.recording import Recording
 
 _NAMES = {"timestamps", "tp9", "af7", "af8", "tp10"}
 _SFREQ = 256.0

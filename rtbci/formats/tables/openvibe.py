@@ -4,15 +4,15 @@ import numpy as np
 
 from rtbci.core.markers import Event
 from rtbci.dsp.timeline import Gap
-from rtbci.formats.events import timed, with_triggers
-from rtbci.formats.facts import Facts
-from rtbci.formats.recording import Recording
-from rtbci.formats.stamps import merged
+from rtbci.formats.side_file.facts import Facts
 from rtbci.formats.tables.cells import to_number
 from rtbci.formats.tables.columns import Columns, read_table, to_recording
 from rtbci.formats.tables.head import Head
 from rtbci.formats.tables.labels import with_stated_events
 from rtbci.formats.tables.rows import Table
+from rtbci.recording.events import timed, with_triggers
+from rtbci.recording.recording import Recording
+from rtbci.recording.stamps import merged
 
 TIME = r"time: ?\d+(?:[.,]\d+)? ?hz"
 _OLD_TIME, _OLD_RATE = r"time \(s\)", "sampling rate"

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from rtbci.core.stream import Array
 from rtbci.dsp.packages import MUSE, Numbering, PackageCounter, gather_stamps
 from rtbci.dsp.timeline import Gap
-from rtbci.formats.recording import Recording
-from rtbci.formats.stamps import follow_stamps, merged
+from rtbci.recording.recording import Recording
+from rtbci.recording.stamps import follow_stamps, merged
 
 
 def add_package_gaps(

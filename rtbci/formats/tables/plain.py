@@ -5,14 +5,14 @@ from collections.abc import Collection, Sequence
 
 from rtbci.core.channels import is_site
 from rtbci.core.errors import DataError, Notice, listing
-from rtbci.formats.facts import Facts
-from rtbci.formats.recording import Recording
+from rtbci.formats.side_file.facts import Facts
 from rtbci.formats.tables.bookkeeping import set_bookkeeping_aside
 from rtbci.formats.tables.columns import TICKS, Columns, read_table, to_recording
 from rtbci.formats.tables.emotiv import emotiv_types
 from rtbci.formats.tables.grid import Grid
 from rtbci.formats.tables.head import Head
 from rtbci.formats.tables.labels import with_column_events
+from rtbci.recording.recording import Recording
 
 _STATED_RATE = (
     r"\b(?:sampl\w*?[ _]?(?:rate|freq\w*)|sfreq|srate|fs)(?: ?[(\[]hz[)\]])?[^\w\n]{1,16}"

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from rtbci.core.errors import Notice
-from rtbci.formats.event_table import with_event_file
-from rtbci.formats.facts import Facts
-from rtbci.formats.recording import Recording
+from rtbci.formats.side_file.event_table import with_event_file
+from rtbci.formats.side_file.facts import Facts
 from rtbci.formats.tables import plain
 from rtbci.formats.tables.cells import is_number, to_number
 from rtbci.formats.tables.columns import read_table
 from rtbci.formats.tables.head import Head
+from rtbci.recording.recording import Recording
 
 _SFREQ = 250.0
 _COUNTER, _VALID = "counter|cnt|sample", "valid(?:ation(?: ?indicator)?)?"

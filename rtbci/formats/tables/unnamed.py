@@ -3,8 +3,8 @@
 import numpy as np
 
 from rtbci.core.errors import DataError
-from rtbci.formats.advice import RATE_LINE, line
-from rtbci.formats.facts import Facts, columns_called, not_stated
+from rtbci.formats.side_file.advice import RATE_LINE, line
+from rtbci.formats.side_file.facts import Facts, columns_called, not_stated
 from rtbci.formats.tables.bookkeeping import kind_of_values
 from rtbci.formats.tables.cells import is_number, is_time, to_number
 from rtbci.formats.tables.head import Head, runs_along_rows

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rtbci.core.channels import is_site
 from rtbci.core.errors import DataError, Notice, listing
-from rtbci.formats.facts import not_stated
+from rtbci.formats.side_file.facts import not_stated
 from rtbci.formats.xdf.clock import recorder_times
 from rtbci.formats.xdf.header import describe_stream
 from rtbci.formats.xdf.stream import EEG_TYPES, XdfStream

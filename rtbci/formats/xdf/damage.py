@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from rtbci.core.markers import Trial
-from rtbci.formats.recording import Recording
 from rtbci.formats.xdf.stream import XdfStream
+from rtbci.recording.recording import Recording
 
 
 def lost_samples(stream: XdfStream, sfreq: float) -> dict[int, int]:

@@ -13,11 +13,8 @@ from rtbci.core.markers import Event, Marker, Trial
 from rtbci.core.stream import Array, StreamInfo
 from rtbci.dsp.stamp_unit import stamp_unit
 from rtbci.dsp.timeline import Timeline
-from rtbci.formats.advice import RATE_LINE
-from rtbci.formats.events import with_events, with_triggers
-from rtbci.formats.facts import facts_about, not_stated
-from rtbci.formats.recording import Recording
-from rtbci.formats.stamps import check_rate, follow_stamps, measure_rate
+from rtbci.formats.side_file.advice import RATE_LINE
+from rtbci.formats.side_file.facts import facts_about, not_stated
 from rtbci.formats.tables.emotiv import emotiv_types
 from rtbci.formats.xdf.choice import choose_eeg
 from rtbci.formats.xdf.clock import STAMP_UNITS, marker_stamp_unit, recorder_times
@@ -26,6 +23,9 @@ from rtbci.formats.xdf.header import describe_stream
 from rtbci.formats.xdf.markers import holds_markers, markers_in
 from rtbci.formats.xdf.reader import read_xdf
 from rtbci.formats.xdf.stream import XdfStream
+from rtbci.recording.events import with_events, with_triggers
+from rtbci.recording.recording import Recording
+from rtbci.recording.stamps import check_rate, follow_stamps, measure_rate
 
 _EARLY_SECONDS = 1.0
 

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from rtbci.core.errors import Notice
 from rtbci.core.markers import Marker
 from rtbci.core.stream import Array
-from rtbci.formats.events import is_analogue
 from rtbci.formats.xdf.clock import recorder_times
 from rtbci.formats.xdf.marker_channels import likely_rows
 from rtbci.formats.xdf.marker_decoder import MarkerDecoder
 from rtbci.formats.xdf.reader import XdfStream
+from rtbci.recording.events import is_analogue
 
 _MARKER_TYPE = re.compile(r"marker|event|stim|trigger", re.IGNORECASE)
 _NOT_CUES = ("decisions", "notes")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from rtbci.core.markers import END, STOP
-from rtbci.formats.recording import Recording
+from rtbci.recording.recording import Recording
 from rtbci.sources.base import SourceOptions
 from rtbci.sources.lsl.library import load_pylsl
 from rtbci.sources.lsl.outlets import signal_outlet, text_outlet

@@ -1,0 +1,1 @@
+"""Many recordings: finding them in folders and archives, and downloading public ones."""

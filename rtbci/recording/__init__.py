@@ -1,0 +1,1 @@
+"""A recording in memory: its trials, events and gaps; joining and resampling."""

@@ -1,0 +1,103 @@
+"""A recording from trials that are in memory."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtbci.core.errors import DataError, Notice, UsageError
+from rtbci.core.limits import MOST_CHANNELS, require_at_most, require_rate
+from rtbci.core.markers import Span, Trial, marker_text
+from rtbci.core.stream import Array, StreamInfo
+from rtbci.dsp.timeline import Gap
+from rtbci.dsp.units import unit_doubt
+from rtbci.recording.epochs import epoch_loader
+from rtbci.recording.joining import SECONDS_BETWEEN
+from rtbci.recording.recording import Recording
+
+
+def checked_epochs(x: ArrayLike) -> Array:
+    """A copy, as `(trials, channels, samples)`."""
+    try:
+        epochs = np.array(x, np.float64)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"The trials must be numbers, all of one shape: {error}") from error
+    if epochs.ndim != 3 or not epochs.size:
+        raise DataError(f"Expected (trials, channels, samples), and the shape is {epochs.shape}.")
+    return epochs
+
+
+def recording_of_arrays(
+    x: ArrayLike, labels: ArrayLike, sfreq: float, ch_names: Sequence[str] | None
+) -> Recording:
+    """The trials lie end to end, with a gap between each two."""
+    epochs, given = checked_epochs(x), np.asarray(labels, object)
+    n_trials, n_channels, length = epochs.shape
+    if given.shape != (n_trials,):
+        raise DataError(f"There are {n_trials} trials, and the labels' shape is {given.shape}.")
+    if ch_names is not None and len(ch_names) != n_channels:
+        raise DataError(
+            f"There are {len(ch_names)} names for {n_channels} channels. Check that the array is "
+            f"(trials, channels, samples); its shape is {epochs.shape}."
+        )
+    if not isinstance(sfreq, Real):
+        raise UsageError(f"`sfreq` must be the sampling rate in Hz, and is {sfreq!r}.")
+    require_rate(sfreq, "arrays")
+    require_at_most(n_channels, MOST_CHANNELS, "channels", "arrays")
+    info = StreamInfo.describe(
+        "arrays", sfreq, [""] * n_channels if ch_names is None else list(map(str, ch_names))
+    )
+    texts = [
+        marker_text(label) if isinstance(label, float | bytes) else str(label) for label in given
+    ]
+    trials = [
+        Trial(at, text, {"imagined": Span(at * length, (at + 1) * length)})
+        for at, text in enumerate(texts)
+    ]
+    gaps = [Gap(at * length, SECONDS_BETWEEN) for at in range(1, n_trials)]
+    load = epoch_loader(epochs.__getitem__, n_channels, length)
+    return with_unit_check(Recording(info, n_trials * length, load, trials, gaps))
+
+
+def with_unit_check(recording: Recording, meant: str = "microvolts") -> Recording:
+    if not recording.ch_names:
+        raise DataError(
+            f'"{recording.name}" has no EEG channel. Check its channels\' names and types.'
+        )
+    start = recording.trials[0].phases.get("imagined", Span(0, 0)).start if recording.trials else 0
+    ends = [
+        start + round(4 * recording.sfreq),
+        recording.n_samples,
+        *(b for b in recording.breaks if b > start),
+    ]
+    signal = recording.load(start, min(ends))[recording.info.eeg_rows]
+    if doubt := unit_doubt(signal, recording.sfreq, "uV" if meant == "microvolts" else "V"):
+        message = (
+            f'The EEG of "{recording.name}" varies by {doubt.amplitude:.3g} uV, as no EEG does. '
+            f"Its numbers must be in {meant}."
+        )
+        recording.warnings.append(Notice("unit-differs", message))
+    return recording
+
+
+def with_grouping(
+    recording: Recording, subject: str | None, groups: Sequence[Hashable] | None, ordered: bool
+) -> Recording:
+    """Say whose it is, which of its trials were cut from one, and whether their order is known."""
+    design = replace(recording.design, subject=subject and str(subject), ordered=bool(ordered))
+    if groups is None:
+        return replace(recording, design=design)
+    if len(groups) != len(recording.trials):
+        raise DataError(f"There are {len(recording.trials)} trials, and {len(groups)} in `groups`.")
+    firsts: dict[Hashable, Trial] = {}
+    trials = []
+    for group, trial in zip(groups, recording.trials, strict=True):
+        if (first := firsts.setdefault(group, trial)).label != trial.label:
+            raise DataError(
+                f'The group {group} has the labels "{first.label}" and "{trial.label}". A group '
+                "is the epochs of one trial. For runs or people, make a recording of each."
+            )
+        trials.append(replace(trial, part_of=first.index))
+    return replace(recording, design=design, trials=trials)

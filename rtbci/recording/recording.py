@@ -1,0 +1,260 @@
+"""A recording from any format. Its samples are read when they are asked for."""
+
+import json
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from rtbci.core.errors import DataError, Notice, listing
+from rtbci.core.faults import BadChannel, Fault, by_channel
+from rtbci.core.markers import Event, Span, Trial, events_from_trials
+from rtbci.core.stream import Array, StreamInfo
+from rtbci.dsp.timeline import Gap
+from rtbci.recording import overview
+
+BOUNDARIES = ("BAD boundary", "EDGE boundary")  # How MNE annotates a break in the signal.
+FLAGGED = "BAD_trial "  # An annotation over a trial that was set aside; the reason follows.
+UNNAMED = "unnamed"  # The participant whose code was not given.
+SIMULATED = "The participant is simulated."
+_VALUES_PER_BLOCK = 1 << 19
+
+
+@dataclass(frozen=True)
+class Design:
+    """How a recording was made, as far as that is known.
+
+    `phase_seconds` are the planned durations, `block_size` is the number of trials that were
+    shuffled together, and `tasks` gives each task's class for each label. `ordered` says that the
+    trials are stored in the order in which they were recorded.
+    """
+
+    subject: str | None = None
+    paradigm: str | None = None
+    phase_seconds: dict[str, float] = field(default_factory=dict)
+    block_size: int | None = None
+    tasks: dict[str, dict[str, str]] = field(default_factory=dict)
+    mains: int | None = None
+    reference: str | None = None
+    ordered: bool = True
+
+
+@dataclass
+class Recording:
+    """Samples, trials and gaps.
+
+    `load(start, stop)` gives every channel of those samples, the EEG in microvolts.
+    `events` are the file's own, for a file that has events rather than trials.
+    `began` is the Unix time of the first sample, where the file states it.
+    `faults` are the stretches in which electrodes were bad, or None where nobody has looked.
+    `marked_bad` has the row of each channel that the file itself calls bad, with its reason.
+
+    Example:
+        >>> rtbci.read("S001R06.edf").load(0, 160).shape  # (channels, samples)
+        (64, 160)
+    """
+
+    info: StreamInfo
+    n_samples: int
+    load: Callable[[int, int], Array]
+    trials: list[Trial]
+    gaps: list[Gap] = field(default_factory=list)
+    events: list[Event] | None = None
+    start_time: float = 0.0
+    design: Design = field(default_factory=Design)
+    warnings: list[Notice] = field(default_factory=list)
+    began: float | None = None
+    faults: list[Fault] | None = None
+    marked_bad: dict[int, str] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return "\n".join(overview.in_lines(self.name, [self], []))
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
+    def to_json(self) -> str:
+        """Its sizes, channels and events, under the keys of `rtbci info --json`."""
+        return json.dumps(overview.totals([self]))
+
+    @property
+    def name(self) -> str:
+        return self.info.name
+
+    @property
+    def sfreq(self) -> float:
+        return self.info.sfreq
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The EEG channels."""
+        return self.info.eeg_names
+
+    @property
+    def other_channels(self) -> list[str]:
+        return [name for name in self.info.ch_names if name not in self.ch_names]
+
+    @property
+    def phases(self) -> list[str]:
+        return list(dict.fromkeys(phase for trial in self.trials for phase in trial.phases))
+
+    @property
+    def bad_channels(self) -> list[BadChannel]:
+        """Those that are known to have been bad at any time."""
+        return by_channel(self.faults or (), self.ch_names, self.sfreq, self.n_samples)
+
+    def mark_bad(self, reasons: dict[int, str], source: str) -> None:
+        """Take over the rows that the file `source` calls bad, and warn of them."""
+        if reasons:
+            self.marked_bad = self.marked_bad | reasons
+            names = listing(self.info.ch_names[row] for row in reasons)
+            message = f'"{source}" marks {names} as bad. --channels can leave those out.'
+            self.warnings.append(Notice("bad-channels", message))
+
+    @property
+    def bads(self) -> list[str]:
+        """What an export marks: the spoiled electrodes, and those that the file calls bad."""
+        spoiled = {channel.name for channel in self.bad_channels if channel.is_spoiled}
+        names = enumerate(self.info.ch_names)
+        return [name for row, name in names if name in spoiled or row in self.marked_bad]
+
+    def require_phase(self, phase: str, remedy: str) -> None:
+        if not self.trials:
+            raise DataError(f'"{self.name}" has no trials. Give a recording with cues or events.')
+        if phase not in self.phases:
+            raise DataError(
+                f'"{self.name}" has no {phase} phase. Its phases: {listing(self.phases)}. {remedy}'
+            )
+
+    def event_counts(self) -> dict[str, int]:
+        if self.events is None:
+            return dict(Counter(trial.label for trial in self.trials if trial.label))
+        return dict(Counter(event.text for event in self.events))
+
+    @cached_property
+    def breaks(self) -> list[int]:
+        """The samples that follow a gap."""
+        return [gap.sample for gap in self.gaps]
+
+    @cached_property
+    def _samples_lost(self) -> Array:
+        return np.cumsum([0.0, *(round(gap.seconds * self.sfreq) for gap in self.gaps)])
+
+    def times(self, start: int, stop: int) -> Array:
+        """The times of these samples in seconds, counting the gaps."""
+        samples = np.arange(start, stop)
+        first, last = bisect_right(self.breaks, start), bisect_right(self.breaks, stop)
+        passed = first + np.searchsorted(self.breaks[first:last], samples, side="right")
+        lost = self._samples_lost[passed]
+        return self.start_time + (samples + lost) / self.sfreq
+
+    @property
+    def block_length(self) -> int:
+        """How many samples of every channel make a few megabytes."""
+        return max(1, _VALUES_PER_BLOCK // len(self.info.ch_names))
+
+    def blocks(self, longest: int = _VALUES_PER_BLOCK) -> Iterator[tuple[int, Array]]:
+        """The whole signal, a few megabytes at a time, each with its first sample's number."""
+        size = max(1, min(longest, self.block_length))
+        for start in range(0, self.n_samples, size):
+            yield start, self.load(start, min(start + size, self.n_samples))
+
+    def watched(self, advance: Callable[[int, int], None]) -> "Recording":
+        """The same recording, which tells how far it has been read, and of how many samples."""
+
+        def load(start: int, stop: int) -> Array:
+            advance(stop, self.n_samples)
+            return self.load(start, stop)
+
+        return replace(self, load=load)
+
+    def fault(self, span: Span, length: int) -> str | None:
+        """Why `length` samples from the span's start are not unbroken signal, if they are not."""
+        stop = span.start + length
+        if stop > self.n_samples:
+            return "incomplete"
+        crosses = bisect_right(self.breaks, stop - 1) > bisect_right(self.breaks, span.start)
+        return "gap" if crosses or span.missed else None
+
+    def problem(self, trial: Trial) -> str | None:
+        """Why a trial is not valid as a whole, if it is not."""
+        planned = {phase: round(s * self.sfreq) for phase, s in self.design.phase_seconds.items()}
+        faults = (
+            self.fault(span, max(1, planned.get(phase, len(span))))
+            for phase, span in trial.phases.items()
+        )
+        lacks = "incomplete" if planned.keys() - trial.phases.keys() else None
+        return trial.flag or next(filter(None, faults), lacks)
+
+    def phase_length(self, phase: str, trials: Sequence[Trial]) -> int:
+        """The planned length of a phase, or else its shortest in these trials that is whole."""
+        if phase in self.design.phase_seconds:
+            return round(self.design.phase_seconds[phase] * self.sfreq)
+        kept = [trial for trial in trials if not trial.flag] or trials
+        spans = [trial.phases[phase] for trial in kept if phase in trial.phases]
+        whole = [span for span in spans if len(span) and not self.fault(span, len(span))]
+        # One that runs to the very end may have been cut off there.
+        uncut = [span for span in whole if span.stop < self.n_samples]
+        return min(map(len, uncut or whole or spans), default=0)
+
+    def marks(self) -> list[Event]:
+        """What an export annotates: the events, the gaps, and the trials that were set aside."""
+        marks = list(events_from_trials(self.trials) if self.events is None else self.events)
+        marks += [Event(at, text) for at in self.breaks for text in BOUNDARIES]
+        for trial in self.trials:
+            spans = sorted(trial.phases.values(), key=lambda span: span.start)
+            if spans and (reason := trial.flag or "gap" * any(span.missed for span in spans)):
+                length = spans[-1].stop - spans[0].start
+                marks.append(Event(spans[0].start, FLAGGED + reason, length))
+        return [mark for mark in marks if mark.sample <= self.n_samples]
+
+    def annotations(self, spelled: Callable[[str], str] = str) -> Any:
+        """The marks as `mne.Annotations`."""
+        import mne
+
+        marks = self.marks()
+        return mne.Annotations(
+            [event.sample / self.sfreq for event in marks],
+            [(event.length or 0) / self.sfreq for event in marks],
+            [spelled(event.text) for event in marks],
+        )
+
+    @property
+    def mne_scales(self) -> Array:
+        """A column that takes each channel to MNE's unit, which is volts for a voltage."""
+        return np.where(np.isin(self.info.ch_kinds, ("stim", "misc")), 1, 1e-6)[:, None]
+
+    def mne_info(self) -> Any:
+        import mne
+
+        names, kinds = list(self.info.ch_names), list(self.info.ch_kinds)
+        info = mne.create_info(names, self.sfreq, kinds, verbose="error")
+        info["description"] = SIMULATED if self.info.simulated else None
+        info["bads"] = self.bads
+        return info
+
+    def to_mne(self) -> Any:
+        """An `mne.io.Raw` with every channel, and the events and gaps as annotations.
+
+        Electrodes that a session found bad, or that the file calls bad, are in `info["bads"]`.
+        """
+        import mne
+
+        data = np.empty((len(self.info.ch_names), self.n_samples))
+        for start, block in self.blocks():
+            data[:, start : start + block.shape[1]] = block
+        data *= self.mne_scales
+        raw = mne.io.RawArray(data, self.mne_info(), verbose="error")
+        return raw.set_annotations(self.annotations(), verbose="error")
+
+
+def left_out(trials: Sequence[tuple[Trial, str]]) -> list[Notice]:
+    """The warning for trials that could not be used, each with its reason."""
+    which = listing(f"{trial.index} ({reason})" for trial, reason in trials)
+    message = f"Left out {len(trials)} trial(s), by index from 0: {which}."
+    return [Notice("trials-left-out", message)] if trials else []
