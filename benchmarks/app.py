@@ -34,8 +34,8 @@ def main(seconds):
     from rtbci.gui.app import application
     from rtbci.gui.operator import OperatorWindow
     from rtbci.paradigm.library import load_paradigm
+    from rtbci.session.lifecycle import Session
     from rtbci.session.plan import Plan
-    from rtbci.session.runner import Session
     from rtbci.sources.registry import open_source
     from rtbci.training.examples import Choice
     from rtbci.training.fitting import fit_model

@@ -16,8 +16,8 @@ from loopback import keep_lsl_on_loopback
 
 from rtbci.decoding.model import Decision
 from rtbci.paradigm.library import load_paradigm
+from rtbci.session.lifecycle import Session
 from rtbci.session.plan import Plan
-from rtbci.session.runner import Session
 from rtbci.sources.lsl.library import load_pylsl
 from rtbci.sources.registry import open_source
 

@@ -22,8 +22,8 @@ from rtbci.decoding.model import Decision
 from rtbci.decoding.model_file import save_model
 from rtbci.decoding.recipe import load_recipe
 from rtbci.paradigm.library import load_paradigm
+from rtbci.session.lifecycle import Session
 from rtbci.session.plan import Plan
-from rtbci.session.runner import Session
 from rtbci.sources.registry import open_source
 from rtbci.training.examples import Choice
 from rtbci.training.training_set import prepare

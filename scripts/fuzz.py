@@ -32,8 +32,8 @@ from rtbci.decoding.model_file import save_model
 from rtbci.decoding.recipe import load_recipe
 from rtbci.paradigm.library import load_paradigm
 from rtbci.paradigm.schedule import prompt_order
+from rtbci.session.lifecycle import Session
 from rtbci.session.plan import Plan
-from rtbci.session.runner import Session
 from rtbci.sources.profile import load_profile
 from rtbci.sources.registry import open_source
 from rtbci.sources.tcp.cykit import Cykit
@@ -141,7 +141,7 @@ def together(folder, files):
 def xdf():
     from rtbci.core.markers import Marker
     from rtbci.core.stream import Chunk, StreamInfo
-    from rtbci.session.recorder import Recorder
+    from rtbci.session.capture.recorder import Recorder
 
     recorder = Recorder(Path("a.xdf"), StreamInfo.describe("e", 100, ["Cz", "Pz"]))
     recorder.note(0, "start", format_version=2, design={"phase_seconds": {"imagined": 0.2}})

@@ -15,8 +15,8 @@ from rtbci.core.stream import StreamInfo
 from rtbci.decoding.recipe import load_recipe
 from rtbci.paradigm.library import load_paradigm
 from rtbci.recording.recording import Recording
+from rtbci.session.lifecycle import Session
 from rtbci.session.plan import Plan
-from rtbci.session.runner import Session
 from rtbci.sources.registry import open_source
 from rtbci.training.examples import Choice
 from rtbci.training.fitting import fit_model

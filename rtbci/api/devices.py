@@ -7,7 +7,7 @@ from rtbci.api.arguments import Names, PathLike, names
 from rtbci.api.reports import Report
 from rtbci.core.errors import UsageError
 from rtbci.recording.recording import Recording
-from rtbci.session.monitor import Checkup, Monitor
+from rtbci.session.capture.monitor import Checkup, Monitor
 from rtbci.sources.base import Source, SourceOptions
 from rtbci.sources.lsl import replay as lsl_replay
 from rtbci.sources.lsl.devices import summarise

@@ -43,7 +43,7 @@ def check_disk() -> str:
     import tempfile
 
     from rtbci.core.files import writing_to
-    from rtbci.session.place import free_bytes
+    from rtbci.session.folder.free_space import free_bytes
 
     home = RECORDINGS if RECORDINGS.is_dir() else Path.cwd()
     with writing_to(home), tempfile.TemporaryFile(dir=home):

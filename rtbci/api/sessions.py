@@ -16,8 +16,12 @@ from rtbci.paradigm.schedule import session_seconds
 from rtbci.paradigm.schema import Paradigm
 from rtbci.recording.recording import UNNAMED
 from rtbci.session.acquisition import Action
-from rtbci.session.demo import CAVEAT, Demo
-from rtbci.session.events import (
+from rtbci.session.folder.free_space import require_place
+from rtbci.session.folder.history import past_sessions
+from rtbci.session.folder.read_back import SessionRecord
+from rtbci.session.folder.resume import plan_to_resume
+from rtbci.session.lifecycle import Session
+from rtbci.session.outputs.events import (
     Checked,
     Cue,
     Electrodes,
@@ -27,16 +31,12 @@ from rtbci.session.events import (
     SessionEvent,
     Waiting,
 )
-from rtbci.session.history import past_sessions
-from rtbci.session.place import require_place
 from rtbci.session.plan import Plan, new_folder, new_seed
-from rtbci.session.refit import refit
-from rtbci.session.result import Result
-from rtbci.session.resume import plan_to_resume
-from rtbci.session.runner import Session
 from rtbci.sources.base import Source
 from rtbci.sources.profile import load_profile
 from rtbci.sources.registry import open_source
+from rtbci.study.demo import CAVEAT, Demo
+from rtbci.study.refit import refit
 
 __all__ = [
     "CAVEAT",
@@ -52,10 +52,10 @@ __all__ = [
     "Paradigm",
     "Plan",
     "Question",
-    "Result",
     "Session",
     "SessionEvent",
     "SessionOptions",
+    "SessionRecord",
     "Waiting",
     "connected",
     "load_paradigm",

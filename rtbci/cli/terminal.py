@@ -11,9 +11,9 @@ from rtbci.api.sessions import (
     Electrodes,
     Flagged,
     Plan,
-    Result,
     Session,
     SessionEvent,
+    SessionRecord,
     Waiting,
     connected,
 )
@@ -35,7 +35,7 @@ _WAITING = {
 }
 
 
-def run_in_terminal(plan: Plan, *, ask: bool = False) -> Result:
+def run_in_terminal(plan: Plan, *, ask: bool = False) -> SessionRecord:
     """With `ask`, and someone at the keyboard, a break waits for Enter."""
     plan = replace(plan, attended=ask and sys.stdin is not None and sys.stdin.isatty())
     with connected(plan) as source:
@@ -66,7 +66,7 @@ def run_in_terminal(plan: Plan, *, ask: bool = False) -> Result:
     return result
 
 
-def report_session(result: Result, as_json: bool) -> None:
+def report_session(result: SessionRecord, as_json: bool) -> None:
     report(as_json, result.as_json(), [str(result)])
     if result.failure:
         raise result.failure

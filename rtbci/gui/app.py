@@ -8,7 +8,7 @@ from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QApplication, QWidget
 
 from rtbci.api.devices import Source, set_reach
-from rtbci.api.sessions import CAVEAT, Decoder, Demo, Plan, Result, require_place
+from rtbci.api.sessions import CAVEAT, Decoder, Demo, Plan, SessionRecord, require_place
 from rtbci.core.errors import RtbciError
 from rtbci.core.interrupts import on_interrupt
 from rtbci.core.text import names_in
@@ -42,7 +42,7 @@ def open_app() -> None:
     _run(window, window.log.complain)
 
 
-def run_in_window(plan: Plan, screen: int | None = None, photodiode: bool = False) -> Result:
+def run_in_window(plan: Plan, screen: int | None = None, photodiode: bool = False) -> SessionRecord:
     """The window closes when the session is complete."""
     require_place(plan)
     window = _window_for(plan)
@@ -52,7 +52,7 @@ def run_in_window(plan: Plan, screen: int | None = None, photodiode: bool = Fals
     return _run_to_result(window, plan, lambda _: False)
 
 
-def demo_in_window(demo: Demo) -> Result:
+def demo_in_window(demo: Demo) -> SessionRecord:
     window = _window_for(demo.calibration())
     window.setup.screen_choice.setCurrentIndex(0)
     window.log.say(CAVEAT)
@@ -62,7 +62,7 @@ def demo_in_window(demo: Demo) -> Result:
         if window.isVisible():
             window.start(demo.feedback(model))
 
-    def go_on(result: Result) -> bool:
+    def go_on(result: SessionRecord) -> bool:
         if calibrated := result.ended == "finished" and result.folder != demo.out:
             window.bench.jobs.start(
                 "Training", lambda progress: demo.train(result.recording, progress), give_feedback
@@ -97,14 +97,16 @@ def _window_for(plan: Plan) -> OperatorWindow:
     return window
 
 
-def _run_to_result(window: OperatorWindow, plan: Plan, go_on: Callable[[Result], bool]) -> Result:
-    ends: list[Result | BaseException] = []
+def _run_to_result(
+    window: OperatorWindow, plan: Plan, go_on: Callable[[SessionRecord], bool]
+) -> SessionRecord:
+    ends: list[SessionRecord | BaseException] = []
 
-    def ended(end: Result | BaseException | None) -> None:
+    def ended(end: SessionRecord | BaseException | None) -> None:
         if end is not None and not window.bench.session:
             ends.append(end)
-            if not (isinstance(end, Result) and go_on(end)):
-                style.close_later(window, _LAST_LOOK_SECONDS * isinstance(end, Result))
+            if not (isinstance(end, SessionRecord) and go_on(end)):
+                style.close_later(window, _LAST_LOOK_SECONDS * isinstance(end, SessionRecord))
 
     window.bench.finished.connect(ended)
     window.bench.jobs.failed.connect(ended)

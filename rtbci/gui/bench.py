@@ -127,7 +127,7 @@ class Bench(QObject):
         """A frame of traces that began now could hold the participant's cue up."""
         if not self.session or self.session.plan.speed != 1:
             return False
-        wait = self.session.acquisition.director.next_cue - self.session.source.instant()
+        wait = self.session.acquisition.cues.next_cue - self.session.source.instant()
         return -0.05 < wait < min(0.1, self._frame_seconds) + _CUE_MARGIN_SECONDS
 
     def _report(self, result: Callable[[], object]) -> None:

@@ -13,9 +13,9 @@ from rtbci.api.sessions import (
     Cue,
     Flagged,
     Question,
-    Result,
     Session,
     SessionEvent,
+    SessionRecord,
     Waiting,
 )
 from rtbci.gui import style
@@ -72,7 +72,7 @@ class LivePanel(QWidget):
         self._show_state()
         self.setFocus()
 
-    def end(self, result: Result | None) -> None:
+    def end(self, result: SessionRecord | None) -> None:
         self.refresh()
         self._session = None
         self.trial.setText("Finished" if result and result.ended == "finished" else "Ended early")

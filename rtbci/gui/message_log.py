@@ -4,7 +4,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QTextCursor
 from PyQt5.QtWidgets import QPlainTextEdit
 
-from rtbci.api.sessions import Checked, Electrodes, Flagged, Result, SessionEvent, Waiting
+from rtbci.api.sessions import Checked, Electrodes, Flagged, SessionEvent, SessionRecord, Waiting
 from rtbci.core.errors import Notice
 from rtbci.core.faults import MOSTLY_OFF
 from rtbci.gui import style
@@ -46,7 +46,7 @@ class MessageLog(QPlainTextEdit):
                 if event.code == MOSTLY_OFF:
                     self._alarm()
 
-    def show_result(self, result: Result) -> None:
+    def show_result(self, result: SessionRecord) -> None:
         for warning in result.warnings:
             if warning.message not in self.toPlainText():
                 self.show_event(warning)

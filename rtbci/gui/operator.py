@@ -15,7 +15,15 @@ from PyQt5.QtWidgets import (
 )
 
 from rtbci.api.models import Decision, load_model
-from rtbci.api.sessions import Plan, Result, Session, SessionEvent, Waiting, plan_session, refit
+from rtbci.api.sessions import (
+    Plan,
+    Session,
+    SessionEvent,
+    SessionRecord,
+    Waiting,
+    plan_session,
+    refit,
+)
 from rtbci.core.stream import Chunk
 from rtbci.gui.bench import Bench
 from rtbci.gui.job_bar import JobBar
@@ -163,7 +171,7 @@ class OperatorWindow(QWidget):
             self._refreshed = now
             self.live.refresh()
 
-    def _finished(self, result: Result | None) -> None:
+    def _finished(self, result: SessionRecord | None) -> None:
         self.live.end(result)
         if self.participant:
             self.participant.show_message("done")

@@ -16,21 +16,21 @@ from rtbci.decoding.live import LiveDecoder
 from rtbci.dsp.electrode_watch import Change
 from rtbci.formats.layouts.session import part_name, read_record
 from rtbci.formats.layouts.session_part import FORMAT_VERSION
-from rtbci.session.cue_log import CueLog
-from rtbci.session.decoder import DecoderThread, Delivery
-from rtbci.session.director import Director
-from rtbci.session.electrodes import ElectrodeLog
-from rtbci.session.events import Checked, Cue, Feed, Question
-from rtbci.session.extra_streams import ratings_of
-from rtbci.session.follower import Follower
-from rtbci.session.leader import Leader
+from rtbci.session.capture.electrodes import ElectrodeLog
+from rtbci.session.capture.extra_streams import ratings_of
+from rtbci.session.capture.recorder import Recorder
+from rtbci.session.capture.sample_log import SampleLog
+from rtbci.session.capture.signal_check import SignalCheck
+from rtbci.session.capture.stall_detector import StallDetector
+from rtbci.session.connections import Connections
+from rtbci.session.cues.base import CueSource
+from rtbci.session.cues.from_markers import MarkerCues
+from rtbci.session.cues.from_paradigm import ParadigmCues
+from rtbci.session.cues.marker_log import MarkerLog
+from rtbci.session.cues.presentation import Presenter
+from rtbci.session.decoder_thread import DecoderThread, Delivery
+from rtbci.session.outputs.events import Checked, Cue, Feed, Question
 from rtbci.session.plan import Plan
-from rtbci.session.presenter import Presenter
-from rtbci.session.recorder import Recorder
-from rtbci.session.rig import Rig
-from rtbci.session.sample_log import SampleLog
-from rtbci.session.signal_check import SignalCheck
-from rtbci.session.watchdog import Watchdog
 from rtbci.sources.base import Batch
 
 Action = Literal["pause", "resume", "stop", "redo", "reject", "note"]
@@ -42,27 +42,29 @@ _MOST_INTERPOLATED_SECONDS = 0.1  # In one trial.
 class Acquisition:
     """`run` belongs to one thread. Any other acts through `ask` and `painted`."""
 
-    def __init__(self, plan: Plan, rig: Rig, feed: Feed, clock: Clock) -> None:
+    def __init__(self, plan: Plan, connections: Connections, feed: Feed, clock: Clock) -> None:
         self.checked: Checked | None = None
         self.ended: str | None = None
-        self._plan, self._rig, self._feed, self._clock = plan, rig, feed, clock
-        self._source = source = rig.source
+        self._plan, self._connections, self._feed, self._clock = plan, connections, feed, clock
+        self._source = source = connections.source
         info, self._period = source.info, 1 / source.info.sfreq
         earlier = read_record(plan.out)[0] if plan.earlier and plan.model else None
         self.recorder = Recorder(plan.out / part_name(plan.part), info)
         self.recorder.note(0.0, "start", format_version=FORMAT_VERSION, design=asdict(plan.design))
         self.samples = SampleLog(self.recorder, info, plan.seconds)
-        publish = rig.publisher.cue if rig.publisher else None
-        self._log = CueLog(self.recorder, plan.model.phases if plan.model else (), publish)
+        publish = connections.publisher.cue if connections.publisher else None
+        self._log = MarkerLog(self.recorder, plan.model.phases if plan.model else (), publish)
         self._electrodes = ElectrodeLog(info, feed, self._store_change)
         self._check = SignalCheck(source, plan.profile, self._electrodes)
         self._cued = not plan.paradigm.follow
         self._real_time = not source.can_wait or plan.speed == 1
         on_screen = plan.on_screen and self._real_time
-        self.presenter = Presenter(self._log, feed, source, rig.audio, on_screen)
+        self.presenter = Presenter(self._log, feed, source, connections.audio, on_screen)
         parts = source, self.samples, self._log, feed
-        self.director: Director = (
-            Leader(*parts, plan, self.presenter) if self._cued else Follower(*parts, plan.trials)
+        self.cues: CueSource = (
+            ParadigmCues(*parts, plan, self.presenter)
+            if self._cued
+            else MarkerCues(*parts, plan.trials)
         )
         self.decoder = None
         if plan.model:
@@ -93,7 +95,7 @@ class Acquisition:
         def take() -> None:
             if not self._cued:
                 self._source.cue(marker)
-            self.director.take(Delivery(self.samples.n_samples), [marker])
+            self.cues.take(Delivery(self.samples.n_samples), [marker])
 
         self._commands.put(take)
 
@@ -105,12 +107,12 @@ class Acquisition:
     def run(self) -> None:
         """Until the session ends. However it ends, the file is closed."""
         try:
-            self._rig.start(self.recorder)
+            self._connections.start(self.recorder)
             for notice in self._source.warnings:
                 self._feed.post(notice)
-            watchdog = Watchdog(self._clock)
+            detector = StallDetector(self._clock)
             while not self.ended:
-                self._turn(watchdog)
+                self._turn(detector)
             self._await_late_markers()
         finally:
             try:
@@ -120,11 +122,11 @@ class Acquisition:
         if self.recorder.failure:
             raise self.recorder.failure
 
-    def _turn(self, watchdog: Watchdog) -> None:
-        batch = self._source.read(self.director.next_cue)
+    def _turn(self, detector: StallDetector) -> None:
+        batch = self._source.read(self.cues.next_cue)
         self._take(batch)
-        watchdog.look(len(batch.chunk or ()) * self._period)
-        self._mind(watchdog)
+        detector.look(len(batch.chunk or ()) * self._period)
+        self._mind(detector)
         self._catch_up()
         if self.samples.full:
             self._end("time-limit")
@@ -133,16 +135,16 @@ class Acquisition:
         if self.recorder.failure:
             self._end("failed")
         now = self._source.now()
-        self._report_check(now=now >= self.director.next_cue)
+        self._report_check(now=now >= self.cues.next_cue)
         if not self.ended:
-            self.director.tick(now)
-        if self.director.finished:
+            self.cues.tick(now)
+        if self.cues.finished:
             self._end("finished")
 
     def _await_late_markers(self) -> None:
         until = self._clock.now() + _LATE_MARKER_SECONDS
         with suppress(StreamError):
-            while self.director.awaits_markers and self._clock.now() < until:
+            while self.cues.awaits_markers and self._clock.now() < until:
                 self._take(self._source.read(math.inf))
 
     def _take(self, batch: Batch) -> None:
@@ -151,7 +153,7 @@ class Acquisition:
             self._feed.signal.append(delivery.chunk)
             self._check.add(delivery.chunk)
             self._mind_interpolation()
-        self.director.take(delivery, batch.markers)
+        self.cues.take(delivery, batch.markers)
         for notice in batch.notices:
             self._feed.post(notice)
         self._decode(delivery)
@@ -173,7 +175,7 @@ class Acquisition:
         for notice in (*findings.blunders, *findings.warnings):
             self._feed.post(notice)
             if notice.code == MOSTLY_OFF and self._plan.on_screen and self._cued and not self.ended:
-                self.director.pause(True)
+                self.cues.pause(True)
                 self._feed.post(Question(notice.message))
 
     def _mind_interpolation(self) -> None:
@@ -182,20 +184,20 @@ class Acquisition:
             self._interpolated = n_trials, count
         elif count - self._interpolated[1] > _MOST_INTERPOLATED_SECONDS * self._source.info.sfreq:
             self._interpolated = n_trials, count
-            self.director.spoil("interpolated")
+            self.cues.spoil("interpolated")
 
-    def _mind(self, watchdog: Watchdog) -> None:
+    def _mind(self, detector: StallDetector) -> None:
         """Act on a silent source, and on a machine that stood still."""
-        if watchdog.froze and self._real_time:
-            self.director.froze()
+        if detector.froze and self._real_time:
+            self.cues.froze()
         if self._source.can_wait:
             return
-        if watchdog.stalled != self._stalled:
-            self._stalled = watchdog.stalled
-            self.director.stall(self._stalled)
-            if not self.director.finished:
+        if detector.stalled != self._stalled:
+            self._stalled = detector.stalled
+            self.cues.stall(self._stalled)
+            if not self.cues.finished:
                 self.recorder.note(self._source.now(), "stall" if self._stalled else "signal-back")
-        if watchdog.silence > self._plan.patience and not self.director.finished:
+        if detector.silence > self._plan.patience and not self.cues.finished:
             raise StreamError(
                 f'"{self._source.info.name}" sent nothing for {self._plan.patience:g} s, so the '
                 "session was closed. Check the sender; --timeout sets how long it is waited for."
@@ -206,21 +208,21 @@ class Acquisition:
         if action == "stop":
             self._end("stopped")
         elif action in ("pause", "resume"):
-            self.director.pause(action == "pause")
+            self.cues.pause(action == "pause")
         elif action in ("redo", "reject") and trial is not None:
-            self.director.set_aside(trial, redo=action == "redo")
+            self.cues.set_aside(trial, redo=action == "redo")
 
     def _catch_up(self) -> None:
         """Act on what other threads have asked or found."""
-        self._rig.record(self.recorder)
-        self._electrodes.watch.rate(ratings_of(self._rig.extras))
+        self._connections.record(self.recorder)
+        self._electrodes.watch.rate(ratings_of(self._connections.extras))
         while not self._commands.empty():
             self._commands.get()()
-        self.director.catch_up()
+        self.cues.catch_up()
 
     def _store_decision(self, at: float, content: dict[str, Any]) -> None:
-        if self._rig.publisher:
-            self._rig.publisher.decision(content)
+        if self._connections.publisher:
+            self._connections.publisher.decision(content)
         self.recorder.decision(at, content)
 
     def _store_change(self, change: Change) -> None:

@@ -158,8 +158,8 @@ def test_a_decoder_that_hangs_costs_no_sample(follow, signal, monkeypatch):
         return apply(*arguments)
 
     monkeypatch.setattr(Trees, "apply", hang)
-    monkeypatch.setattr("rtbci.session.decoder._FINISH_SECONDS", 0.1)
-    monkeypatch.setattr("rtbci.session.decoder._BACKLOG_VALUES", 14 * 1000)
+    monkeypatch.setattr("rtbci.session.decoder_thread._FINISH_SECONDS", 0.1)
+    monkeypatch.setattr("rtbci.session.decoder_thread._BACKLOG_VALUES", 14 * 1000)
     ran = follow(signal)
     never.set()
     assert "decoder-behind" in ran.codes

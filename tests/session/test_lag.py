@@ -5,8 +5,8 @@ from rtbci.core.clock import Clock
 from rtbci.core.markers import Span
 from rtbci.core.stream import Chunk, StreamInfo
 from rtbci.decoding.live import LiveDecoder
-from rtbci.session.decoder import DecoderThread, Delivery
-from rtbci.session.events import Feed
+from rtbci.session.decoder_thread import DecoderThread, Delivery
+from rtbci.session.outputs.events import Feed
 from tests.support import noise
 
 

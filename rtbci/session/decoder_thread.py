@@ -18,7 +18,7 @@ from rtbci.decoding.free_running import FreeRunner
 from rtbci.decoding.live import LiveDecoder
 from rtbci.decoding.model import Decision, Model
 from rtbci.recording.recording import Recording
-from rtbci.session.events import Feed
+from rtbci.session.outputs.events import Feed
 
 _BEHIND_SECONDS = 0.1  # Later than this, provisional decisions skip to the newest window.
 _LATE_SECONDS = 1.0

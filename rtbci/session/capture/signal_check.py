@@ -9,9 +9,9 @@ from rtbci.core.faults import GOOD, check_these, mostly_off
 from rtbci.core.stream import Chunk
 from rtbci.dsp.quality import assess
 from rtbci.dsp.units import unit_doubt
-from rtbci.session.electrodes import ElectrodeLog
-from rtbci.session.events import Checked
-from rtbci.session.rate_check import check_rate
+from rtbci.session.capture.electrodes import ElectrodeLog
+from rtbci.session.capture.rate_check import check_rate
+from rtbci.session.outputs.events import Checked
 from rtbci.sources.base import Source
 from rtbci.sources.profile import Profile
 

@@ -4,20 +4,20 @@ import math
 from abc import ABC, abstractmethod
 
 from rtbci.core.markers import Marker
-from rtbci.session.cue_log import CueLog
-from rtbci.session.decoder import Delivery
-from rtbci.session.events import Feed, Flagged
-from rtbci.session.sample_log import SampleLog
+from rtbci.session.capture.sample_log import SampleLog
+from rtbci.session.cues.marker_log import MarkerLog
+from rtbci.session.decoder_thread import Delivery
+from rtbci.session.outputs.events import Feed, Flagged
 from rtbci.sources.base import Source
 
 
-class Director(ABC):
-    """A `Leader` gives cues of its own, and a `Follower` takes the source's.
+class CueSource(ABC):
+    """`ParadigmCues` gives cues of its own, and `MarkerCues` takes the source's.
 
     Both hear the same news of the signal and of the operator. Times are on the session's clock.
     """
 
-    def __init__(self, source: Source, samples: SampleLog, log: CueLog, feed: Feed) -> None:
+    def __init__(self, source: Source, samples: SampleLog, log: MarkerLog, feed: Feed) -> None:
         self._source, self._samples, self._log, self._feed = source, samples, log, feed
         self._timeline, self._period = samples.timeline, 1 / source.info.sfreq
 

@@ -10,7 +10,7 @@ from rtbci.core.errors import DataError, StorageError, UsageError
 from rtbci.core.stream import StreamInfo
 from rtbci.formats.layouts.session import JSON_NAME, parts_in, read
 from rtbci.paradigm.schema import Paradigm
-from rtbci.session.false_start import is_put_aside
+from rtbci.session.folder.false_start import is_put_aside
 from rtbci.session.plan import Earlier, Plan
 from rtbci.sources.profile import Profile
 

@@ -1,6 +1,6 @@
 import pytest
 
-from rtbci.session.conductor import Conductor, Stage
+from rtbci.session.cues.timing import CueTimer, Stage
 from tests.support import plan, write_paradigm
 
 
@@ -12,14 +12,14 @@ class Show:
             lambda *flag: self.flags.append(flag),
             lambda waiting: self.waits.append(waiting.reason),
         )
-        self.conductor = Conductor(plan(**options), stage)
-        self.conductor.start(0.0)
+        self.timer = CueTimer(plan(**options), stage)
+        self.timer.start(0.0)
 
     def tick(self, times=10**6, late=0.0):
         for _ in range(times):
-            if self.conductor.finished or self.conductor.deadline == float("inf"):
+            if self.timer.finished or self.timer.deadline == float("inf"):
                 return
-            self.conductor.tick(self.conductor.deadline + late)
+            self.timer.tick(self.timer.deadline + late)
 
 
 def test_small_delays_do_not_add_up():
@@ -45,8 +45,8 @@ def test_a_break_waits_only_for_someone(attended, n_cues):
     show = Show(paradigm=write_paradigm("breaks_after = [3, 8]"), attended=attended)
     show.tick()
     assert len(show.cues) == n_cues
-    show.conductor.release("break", 100)
+    show.timer.release("break", 100)
     show.tick()
-    assert show.conductor.finished
+    assert show.timer.finished
     assert show.waits == (["break", None] if attended else [])
     assert not show.flags

@@ -1,17 +1,17 @@
 """All that a session is connected to: its source, further streams, outlets and sound."""
 
 from rtbci.core.errors import Notice
-from rtbci.session.audio import Audio
-from rtbci.session.events import Feed
-from rtbci.session.extra_streams import find_extra_streams
+from rtbci.session.capture.extra_streams import find_extra_streams
+from rtbci.session.capture.recorder import Recorder
+from rtbci.session.folder.same_device import check_device
+from rtbci.session.outputs.audio import Audio
+from rtbci.session.outputs.events import Feed
+from rtbci.session.outputs.lsl_outlets import Publisher
 from rtbci.session.plan import Plan
-from rtbci.session.publisher import Publisher
-from rtbci.session.recorder import Recorder
-from rtbci.session.same_device import check_device
 from rtbci.sources.base import Source
 
 
-class Rig:
+class Connections:
     """Whatever cannot be opened fails here, before the session has a folder."""
 
     def __init__(self, plan: Plan, source: Source, feed: Feed) -> None:

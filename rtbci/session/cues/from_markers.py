@@ -8,19 +8,19 @@ from rtbci.core.markers import END, STOP, Marker, marker_text, parse_marker
 from rtbci.core.stream import Chunk
 from rtbci.dsp.triggers import TriggerEdges
 from rtbci.recording.recording import FLAGGED
-from rtbci.session.cue_log import CueLog
-from rtbci.session.decoder import Delivery
-from rtbci.session.director import Director
-from rtbci.session.events import Cue, Feed, Waiting
-from rtbci.session.sample_log import SampleLog
+from rtbci.session.capture.sample_log import SampleLog
+from rtbci.session.cues.base import CueSource
+from rtbci.session.cues.marker_log import MarkerLog
+from rtbci.session.decoder_thread import Delivery
+from rtbci.session.outputs.events import Cue, Feed, Waiting
 from rtbci.sources.base import Source
 
 _GRACE_SECONDS, _ONLY_TRIAL_SECONDS = 2.0, 30.0
 
 
-class Follower(Director):
+class MarkerCues(CueSource):
     def __init__(
-        self, source: Source, samples: SampleLog, log: CueLog, feed: Feed, n_trials: int | None
+        self, source: Source, samples: SampleLog, log: MarkerLog, feed: Feed, n_trials: int | None
     ) -> None:
         super().__init__(source, samples, log, feed)
         self._stop_at = math.inf  # When the markers say that the session ends.

@@ -8,8 +8,8 @@ from rtbci.core.errors import Notice
 from rtbci.core.stream import Chunk, StreamInfo
 from rtbci.dsp.counter import DeviceCounter
 from rtbci.dsp.timeline import Timeline
-from rtbci.session.decoder import Delivery
-from rtbci.session.recorder import Recorder
+from rtbci.session.capture.recorder import Recorder
+from rtbci.session.decoder_thread import Delivery
 
 _TIMELINE_SECONDS = 120
 _SMALLEST_GAP = 3  # Samples. Fewer are counted, and spoil no trial.

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from rtbci.core.markers import STOP, Marker, Span, Trial, add_phase, parse_marker
 from rtbci.dsp.timeline import Timeline
-from rtbci.session.recorder import Recorder
+from rtbci.session.capture.recorder import Recorder
 
 
-class CueLog:
+class MarkerLog:
     """A back-dated marker changes a reader's numbers, so the file names a trial by its time."""
 
     def __init__(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from rtbci.core.markers import END, parse_marker
 from rtbci.paradigm.schedule import MARGIN_SECONDS, Step, break_follows, prompt_order, trial_steps
-from rtbci.session.events import Cue, Waiting
+from rtbci.session.outputs.events import Cue, Waiting
 from rtbci.session.plan import Plan
 
 LATE_SECONDS = 0.25  # A cue later than this spoils its trial, and the deadlines start afresh.
@@ -16,7 +16,7 @@ _MOST_ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class Stage:
-    """What a conductor acts through: `cue`, `flag(trial, reason)` and `wait`."""
+    """What the timer acts through: `cue`, `flag(trial, reason)` and `wait`."""
 
     cue: Callable[[Cue], None]
     flag: Callable[[int, str], None]
@@ -32,7 +32,7 @@ class _Turn:
     ended: float = -math.inf
 
 
-class Conductor:
+class CueTimer:
     """Knows no clock and no thread: `tick` is told the time."""
 
     def __init__(self, plan: Plan, stage: Stage) -> None:

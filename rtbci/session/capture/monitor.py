@@ -19,11 +19,11 @@ from rtbci.core.faults import (
 )
 from rtbci.core.markers import parse_marker
 from rtbci.dsp.electrode_watch import Change
-from rtbci.session.electrodes import ElectrodeLog
-from rtbci.session.events import Checked, Cue, Feed, Waiting
-from rtbci.session.extra_streams import find_extra_streams, ratings_of
-from rtbci.session.signal_check import SignalCheck
-from rtbci.session.watchdog import Watchdog
+from rtbci.session.capture.electrodes import ElectrodeLog
+from rtbci.session.capture.extra_streams import find_extra_streams, ratings_of
+from rtbci.session.capture.signal_check import SignalCheck
+from rtbci.session.capture.stall_detector import StallDetector
+from rtbci.session.outputs.events import Checked, Cue, Feed, Waiting
 from rtbci.sources.base import Batch, Source
 from rtbci.sources.profile import Profile
 
@@ -68,7 +68,7 @@ class Monitor:
         try:
             electrodes = ElectrodeLog(self._source.info, self.feed)
             batches = _batches(self._source, electrodes)
-            watchdog, stalled = Watchdog(Clock()), False
+            detector, stalled = StallDetector(Clock()), False
             while not self._stop.is_set() and not (batch := next(batches)).ended:
                 if batch.chunk:
                     self.feed.signal.append(batch.chunk)
@@ -78,9 +78,9 @@ class Monitor:
                     self.feed.post(Cue(0, None, phase, label, marker.time))
                 for notice in batch.notices:
                     self.feed.post(notice)
-                watchdog.look(len(batch.chunk or ()) / self._source.info.sfreq)
-                if watchdog.stalled != stalled:
-                    stalled = watchdog.stalled
+                detector.look(len(batch.chunk or ()) / self._source.info.sfreq)
+                if detector.stalled != stalled:
+                    stalled = detector.stalled
                     self.feed.post(Waiting("stall" if stalled else None))
         except Exception as error:
             self.failure = error
@@ -100,14 +100,14 @@ class Checkup:
 
     def run(self, seconds: float | None) -> Iterator[Checked | Notice]:
         """For so many seconds of signal. Each kind of warning comes once."""
-        source, watchdog = self._source, Watchdog(Clock())
+        source, detector = self._source, StallDetector(Clock())
         check = SignalCheck(source, self._profile, self._electrodes)
         most = max(1, round(seconds * source.info.sfreq)) if seconds else None
         batches, ended = _batches(source, self._electrodes), False
         while not ended:
             batch = next(batches)
-            watchdog.look(len(batch.chunk or ()) / source.info.sfreq)
-            if watchdog.silence > _PATIENCE_SECONDS:
+            detector.look(len(batch.chunk or ()) / source.info.sfreq)
+            if detector.silence > _PATIENCE_SECONDS:
                 raise StreamError(f'"{source.info.name}" sends nothing. Check the sender.')
             chunk = batch.chunk and batch.chunk[: most and most - self._n_samples]
             self._electrodes.add(chunk)

@@ -10,8 +10,8 @@ from rtbci.core.errors import Notice, StreamError
 from rtbci.core.markers import Marker, marker_text
 from rtbci.core.stream import Chunk, StreamInfo
 from rtbci.formats.xdf.header import describe_stream
-from rtbci.session.events import Feed
-from rtbci.session.recorder import Recorder
+from rtbci.session.capture.recorder import Recorder
+from rtbci.session.outputs.events import Feed
 from rtbci.sources.base import Source
 from rtbci.sources.live import require_same
 from rtbci.sources.lsl.discovery import Discovery

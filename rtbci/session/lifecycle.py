@@ -8,14 +8,14 @@ from rtbci.core.clock import Clock
 from rtbci.core.errors import Notice, StorageError
 from rtbci.core.files import writing_to
 from rtbci.recording.recording import SIMULATED
-from rtbci.session import summary
 from rtbci.session.acquisition import Acquisition
-from rtbci.session.events import Feed
-from rtbci.session.false_start import put_aside
-from rtbci.session.place import check_space, require_place
+from rtbci.session.connections import Connections
+from rtbci.session.folder import summary
+from rtbci.session.folder.false_start import put_aside
+from rtbci.session.folder.free_space import check_space, require_place
+from rtbci.session.folder.read_back import SessionRecord, read_back
+from rtbci.session.outputs.events import Feed
 from rtbci.session.plan import Plan
-from rtbci.session.result import Result, read_back
-from rtbci.session.rig import Rig
 from rtbci.sources.base import Source
 
 
@@ -30,18 +30,18 @@ class Session:
         if source.info.simulated:
             self.feed.post(Notice("simulated", SIMULATED))
         self._summary = summary.opening_summary(plan, source.info)
-        self._rig = Rig(plan, source, self.feed)
+        self._connections = Connections(plan, source, self.feed)
         try:
             with writing_to(plan.out):
                 plan.out.mkdir(parents=True, exist_ok=True)
                 for notice in put_aside(plan):
                     self.feed.post(notice)
             summary.write_summary(plan.out, self._summary)
-            self.acquisition = Acquisition(plan, self._rig, self.feed, clock or Clock())
+            self.acquisition = Acquisition(plan, self._connections, self.feed, clock or Clock())
         except BaseException:
-            self._rig.close()
+            self._connections.close()
             raise
-        self._result: Result | Exception | None = None
+        self._result: SessionRecord | Exception | None = None
         self._thread = Thread(target=self._run, name="acquisition")
         self._thread.start()
 
@@ -49,17 +49,17 @@ class Session:
     def running(self) -> bool:
         return self._thread.is_alive()
 
-    def result(self) -> Result:
+    def result(self) -> SessionRecord:
         """Wait for the end."""
         self._thread.join()
-        if not isinstance(self._result, Result):
+        if not isinstance(self._result, SessionRecord):
             raise self._result or RuntimeError("the session's thread left no result")
         return self._result
 
     def _run(self) -> None:
         failure = None
         try:
-            with closing(self._rig):
+            with closing(self._connections):
                 self.acquisition.run()
         except Exception as error:
             failure = error
@@ -70,7 +70,7 @@ class Session:
         except Exception as error:
             self._result = failure or error
 
-    def _complete(self, result: Result) -> Result:
+    def _complete(self, result: SessionRecord) -> SessionRecord:
         try:
             summary.write_trials(self.plan.out, result.recording, result.outcomes)
             self._write_summary(result)
@@ -81,15 +81,15 @@ class Session:
             return replace(result, failure=result.failure or error)
         return result
 
-    def _write_summary(self, result: Result) -> None:
-        acquisition, audio = self.acquisition, self._rig.audio
+    def _write_summary(self, result: SessionRecord) -> None:
+        acquisition, audio = self.acquisition, self._connections.audio
         lag = acquisition.decoder.greatest_lag if acquisition.decoder else None
         closing = {
             "finished": True,
             **{k: v for k, v in result.as_json().items() if k not in ("session", "trials")},
             "check": acquisition.checked and asdict(acquisition.checked),
             "senders": self.source.identities(),
-            "other_streams": [extra.summary() for extra in self._rig.extras],
+            "other_streams": [extra.summary() for extra in self._connections.extras],
             "own_voice": bool(audio.voice and audio.voice.is_own),
             "timing": summary.timing(acquisition.presenter.cues, audio.sounds, lag),
         }

@@ -11,8 +11,8 @@ from rtbci.decoding.model import Decision
 from rtbci.evaluation.outcomes import Outcomes, judge
 from rtbci.formats.layouts.session import read_record
 from rtbci.recording.recording import Recording
+from rtbci.session.capture.sample_log import Counts
 from rtbci.session.plan import Plan
-from rtbci.session.sample_log import Counts
 
 _EARLY_ENDS = {
     "stopped": "The session was stopped before its end.",
@@ -21,7 +21,7 @@ _EARLY_ENDS = {
 
 
 @dataclass(frozen=True)
-class Result:
+class SessionRecord:
     """`failure` is what ended the session, if anything did. The folder is complete anyway.
 
     `selections` are the final decisions of a session without cues.
@@ -71,7 +71,7 @@ class Result:
 
 def read_back(
     plan: Plan, counts: Counts, notices: list[Notice], ended: str | None, failure: Exception | None
-) -> Result:
+) -> SessionRecord:
     """The samples, trials and decisions that are reported are those in the file."""
     recording, finals = read_record(plan.out)
     decisions = [Decision(**{k: v for k, v in each.items() if k != "lag"}) for each in finals]
@@ -90,4 +90,6 @@ def read_back(
     later = (each for each in recording.bad_channels if each.faults[-1].start)
     warnings += spoiled_warning(later, recording.name)  # The signal check has warned of the others.
     selections = decisions if plan.paradigm.free else None
-    return Result(plan.out, recording, outcomes, totals, warnings, ended, failure, selections)
+    return SessionRecord(
+        plan.out, recording, outcomes, totals, warnings, ended, failure, selections
+    )

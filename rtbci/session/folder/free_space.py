@@ -10,7 +10,7 @@ from rtbci.core.errors import Notice, StorageError
 from rtbci.core.files import require_free
 from rtbci.core.stream import StreamInfo
 from rtbci.formats.layouts.session import XDF_NAME
-from rtbci.session.false_start import left_by_false_starts
+from rtbci.session.folder.false_start import left_by_false_starts
 from rtbci.session.plan import Plan
 
 _OPEN_ENDED_SECONDS = 600

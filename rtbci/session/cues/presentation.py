@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from rtbci.core.markers import Marker
-from rtbci.session.audio import Audio
-from rtbci.session.conductor import LATE_SECONDS
-from rtbci.session.cue_log import CueLog
-from rtbci.session.events import Cue, Feed
+from rtbci.session.cues.marker_log import MarkerLog
+from rtbci.session.cues.timing import LATE_SECONDS
+from rtbci.session.outputs.audio import Audio
+from rtbci.session.outputs.events import Cue, Feed
 from rtbci.sources.base import Source
 
 
@@ -20,7 +20,7 @@ class _Given:
 class Presenter:
     """With `on_screen`, a window reports each painting. `spoiled` lists trials that it missed."""
 
-    def __init__(self, log: CueLog, feed: Feed, source: Source, audio: Audio, on_screen: bool):
+    def __init__(self, log: MarkerLog, feed: Feed, source: Source, audio: Audio, on_screen: bool):
         self.cues: list[dict[str, Any]] = []
         self.spoiled: list[int] = []
         self._log, self._feed, self._source, self._audio = log, feed, source, audio

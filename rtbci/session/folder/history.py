@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rtbci.core.files import RECORDINGS
 from rtbci.formats.layouts.session import JSON_NAME, XDF_NAME
-from rtbci.session.false_start import is_put_aside
+from rtbci.session.folder.false_start import is_put_aside
 
 
 @dataclass(frozen=True)

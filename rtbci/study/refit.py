@@ -11,7 +11,7 @@ from rtbci.core.progress import Progress
 from rtbci.datasets.folders import read
 from rtbci.decoding.model_file import save_model
 from rtbci.formats.layouts.session import read_record
-from rtbci.session.runner import Session
+from rtbci.session.lifecycle import Session
 from rtbci.training.examples import SPEECH_REST, Choice
 from rtbci.training.fitting import fit_model
 from rtbci.training.training_set import prepare

@@ -7,7 +7,7 @@ _LONGEST_BURST_SECONDS = 2.0  # EmotivPRO may send 256 samples at once, at 128 H
 _FROZEN_SECONDS = 1.0
 
 
-class Watchdog:
+class StallDetector:
     def __init__(self, clock: Clock) -> None:
         self.froze = False
         self._clock = clock

@@ -10,9 +10,9 @@ import numpy as np
 from rtbci.core.errors import Notice
 from rtbci.core.stream import Chunk, StreamInfo
 from rtbci.formats.layouts.session_part import AUDIO
-from rtbci.session.events import Cue, Feed
+from rtbci.session.capture.recorder import Recorder
+from rtbci.session.outputs.events import Cue, Feed
 from rtbci.session.plan import Plan
-from rtbci.session.recorder import Recorder
 from rtbci.sound.devices import Microphone, Speaker
 from rtbci.sound.voices import Voice
 

@@ -1,0 +1,1 @@
+"""From the source to the disk: numbering, checking and writing the samples."""

@@ -1,0 +1,1 @@
+"""What is shown when, or which markers are followed."""

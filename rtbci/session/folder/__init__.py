@@ -1,0 +1,1 @@
+"""A session's folder: where it may go, its summaries, and resuming it."""

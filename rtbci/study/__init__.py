@@ -1,0 +1,1 @@
+"""Several sessions in a row, with training between them."""
