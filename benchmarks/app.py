@@ -51,9 +51,11 @@ def main(seconds):
     app, window, frames, results = application(), OperatorWindow(), [], []
     window.setGeometry(app.primaryScreen().availableGeometry())
     window.setup.screen_choice.setCurrentIndex(0)
-    window.bench.frame.connect(lambda *_: window.bench.session and frames.append(time.monotonic()))
-    window.bench.finished.connect(lambda result: (results.append(result), app.quit()))
-    window.bench.jobs.failed.connect(lambda error: (print(error), app.quit()))
+    window.controller.frame.connect(
+        lambda *_: window.controller.session and frames.append(time.monotonic())
+    )
+    window.controller.finished.connect(lambda result: (results.append(result), app.quit()))
+    window.controller.jobs.failed.connect(lambda error: (print(error), app.quit()))
     window.show()
     replay = [sys.executable, "-m", "rtbci", "replay", "sent", "--name", name]
     with subprocess.Popen(replay, stderr=subprocess.DEVNULL) as sender:

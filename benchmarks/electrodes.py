@@ -41,9 +41,11 @@ def stretches(folders):
 
 def delays(folder):
     """Seconds until a channel is named, when an open electrode's real signal replaces its own."""
-    bench = read(folder / "formats/emotiv/testbench.edf")
-    dead = np.delete(bench.load(0, bench.n_samples)[bench.info.eeg_rows], [6, 7], axis=0)
-    info, random = StreamInfo.describe("", 128, bench.ch_names), np.random.default_rng(0)
+    controller = read(folder / "formats/emotiv/testbench.edf")
+    dead = np.delete(
+        controller.load(0, controller.n_samples)[controller.info.eeg_rows], [6, 7], axis=0
+    )
+    info, random = StreamInfo.describe("", 128, controller.ch_names), np.random.default_rng(0)
     for recording in read_all([folder / "areeg-words"]):
         for first, last in pairwise([0, *recording.breaks]):
             signal = recording.load(first, last)[recording.info.eeg_rows]

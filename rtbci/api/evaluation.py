@@ -19,12 +19,12 @@ from rtbci.api.reports import Report, Table
 from rtbci.core.errors import UsageError, listing
 from rtbci.core.progress import Progress, silent
 from rtbci.decoding.own_estimator import recipe_of
-from rtbci.evaluation import evaluate as evaluating
-from rtbci.evaluation.results import Evaluation as Findings
-from rtbci.evaluation.results import HeldOutTrial
+from rtbci.evaluation import comparisons as evaluating
 from rtbci.evaluation.score_table import score_lines
-from rtbci.evaluation.study import Study
+from rtbci.evaluation.settings import EvaluationSettings
 from rtbci.evaluation.tasks import expand_tasks
+from rtbci.evaluation.verdict import Evaluation as Findings
+from rtbci.evaluation.verdict import HeldOutTrial
 from rtbci.evaluation.workers import cluster
 
 if TYPE_CHECKING:
@@ -148,12 +148,12 @@ def evaluate(
     opened, choice = recordings_in(recordings, progress), choice_of(labels, None, options)
     wanted = [task] if isinstance(task, str) else task or ()
     tasks, skipped = expand_tasks(wanted, opened, choice, split)
-    study = Study(recipes, tasks, choice, split, permutations, seed, cache)
+    settings = EvaluationSettings(recipes, tasks, choice, split, permutations, seed, cache)
     if report:
         evaluating.require_report_name(Path(report))
-        study = study.in_full()
+        settings = settings.in_full()
     with cluster(dask):
-        runs = evaluating.run_study(opened, study, progress)
+        runs = evaluating.compare(opened, settings, progress)
         runs[0].result.notices += skipped
         evaluation = Evaluation(runs, paths_in(recordings))
         if report:

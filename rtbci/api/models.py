@@ -28,8 +28,8 @@ from rtbci.decoding.offline import decode
 from rtbci.decoding.own_estimator import recipe_of
 from rtbci.decoding.recipe import load_recipe
 from rtbci.evaluation import scored_training
-from rtbci.evaluation.outcomes import Outcome, judge
-from rtbci.evaluation.results import HeldOutTrial
+from rtbci.evaluation.predicted_trials import Outcome, judge
+from rtbci.evaluation.verdict import HeldOutTrial
 from rtbci.recording.joining import join_noted
 from rtbci.recording.recording import Recording
 from rtbci.training import importing, recentring

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from rtbci.paradigm.schema import Paradigm
 from rtbci.sound import voices
-from rtbci.sound.booth import Booth
+from rtbci.sound.prompt_recorder import PromptRecorder
 from rtbci.sound.takes import save_takes, spoken_labels
 
-__all__ = ["Booth", "recorded_prompts", "save_takes", "spoken_labels"]
+__all__ = ["PromptRecorder", "recorded_prompts", "save_takes", "spoken_labels"]
 
 
 def recorded_prompts(subject: str, paradigm: Paradigm) -> tuple[Path, list[str]]:

@@ -43,7 +43,7 @@ def _before(
         print(f"rtbci {__version__}")
         raise typer.Exit
     if context.invoked_subcommand is None:
-        from rtbci.gui.probe import display_problem
+        from rtbci.gui.display_check import display_problem
 
         if problem := display_problem():
             raise RtbciError(

@@ -13,7 +13,7 @@ from rtbci.core.errors import DataError, listing
 from rtbci.core.text import names_in
 
 if TYPE_CHECKING:
-    from rtbci.api.voices import Booth
+    from rtbci.api.voices import PromptRecorder
 
 EXAMPLE = "rtbci voice feis --subject P01"
 _ATTEMPTS = 3
@@ -38,16 +38,16 @@ def command(
     Their sessions then play those, in the paradigm's rhythm.
     """
     from rtbci.api.sessions import UNNAMED, load_paradigm
-    from rtbci.api.voices import Booth, recorded_prompts, save_takes, spoken_labels
+    from rtbci.api.voices import PromptRecorder, recorded_prompts, save_takes, spoken_labels
 
     chosen, subject = load_paradigm(paradigm), subject or UNNAMED
     if takes:
         saved = save_takes(takes, names_in(labels), subject, chosen)
     else:
         saved = spoken_labels(chosen, names_in(labels))
-        with closing(Booth(chosen, subject, speaker, microphone)) as booth:
+        with closing(PromptRecorder(chosen, subject, speaker, microphone)) as recorder:
             for label in saved:
-                _ask_for(booth, label, chosen.text_for(label))
+                _ask_for(recorder, label, chosen.text_for(label))
     folder, done = recorded_prompts(subject, chosen)
     left = [label for label in chosen.sound_names if label not in done]
     state = (
@@ -57,11 +57,11 @@ def command(
     report(as_json, content, [f"Saved {len(saved)} prompt(s) in {folder}. {state}"])
 
 
-def _ask_for(booth: "Booth", label: str, text: str) -> None:
+def _ask_for(recorder: "PromptRecorder", label: str, text: str) -> None:
     for attempt in range(1, _ATTEMPTS + 1):
         say(f"Say once, now: {text}")
         try:
-            Clock().sleep(booth.play(booth.record(label)))
+            Clock().sleep(recorder.play(recorder.record(label)))
             return
         except DataError as error:
             if attempt == _ATTEMPTS:

@@ -10,14 +10,14 @@ from rtbci.core.errors import Notice
 from rtbci.core.progress import Progress, silent
 from rtbci.decoding.front_end import Intake
 from rtbci.decoding.parts.base import Targets
-from rtbci.evaluation.controls import EVERYONE, Controls
+from rtbci.evaluation.controls.confounds import EVERYONE, Controls
 from rtbci.evaluation.cross_validation import CrossValidation, Predictions
 from rtbci.evaluation.figures import Figures
 from rtbci.evaluation.metrics import SIGNIFICANCE
 from rtbci.evaluation.permutation import PermutationTest
 from rtbci.evaluation.randomisation import groups_of, randomisation_of
-from rtbci.evaluation.results import HeldOutTrial, Result
 from rtbci.evaluation.splits import SHUFFLED, chance_level
+from rtbci.evaluation.verdict import HeldOutTrial, Result
 from rtbci.training.examples import Examples
 from rtbci.training.training_set import TrainingSet
 

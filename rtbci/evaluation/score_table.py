@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from rtbci.evaluation.controls import unchecked
+from rtbci.evaluation.controls.confounds import unchecked
 from rtbci.evaluation.figures import Figures
 from rtbci.evaluation.metrics import SIGNIFICANCE
-from rtbci.evaluation.results import Result
+from rtbci.evaluation.verdict import Result
 
 HEADINGS = (
     "recipe",

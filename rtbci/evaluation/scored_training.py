@@ -15,10 +15,10 @@ from rtbci.decoding.recipe import Recipe
 from rtbci.evaluation.cross_validation import CrossValidation
 from rtbci.evaluation.figures import Figures
 from rtbci.evaluation.judge import controls_for, judge_recipe
-from rtbci.evaluation.results import HeldOutTrial, Result
+from rtbci.evaluation.settings import USUAL_PERMUTATIONS
 from rtbci.evaluation.splits import DESCRIPTIONS, HONEST, flaw
-from rtbci.evaluation.study import USUAL_PERMUTATIONS
 from rtbci.evaluation.tried import recipes_tried
+from rtbci.evaluation.verdict import HeldOutTrial, Result
 from rtbci.recording.recording import Recording
 from rtbci.training.examples import Choice
 from rtbci.training.fitting import fit_model

@@ -13,7 +13,7 @@ from rtbci.core.errors import RtbciError
 from rtbci.core.interrupts import on_interrupt
 from rtbci.core.text import names_in
 from rtbci.gui import style
-from rtbci.gui.bench import Bench
+from rtbci.gui.controller import Controller
 from rtbci.gui.operator import OperatorWindow
 from rtbci.gui.signal_view import SignalView
 
@@ -64,7 +64,7 @@ def demo_in_window(demo: Demo) -> SessionRecord:
 
     def go_on(result: SessionRecord) -> bool:
         if calibrated := result.ended == "finished" and result.folder != demo.out:
-            window.bench.jobs.start(
+            window.controller.jobs.start(
                 "Training", lambda progress: demo.train(result.recording, progress), give_feedback
             )
         return calibrated
@@ -74,18 +74,18 @@ def demo_in_window(demo: Demo) -> SessionRecord:
 
 def monitor_in_window(source: Source, seconds: float | None) -> None:
     application()
-    bench, view, failures = Bench(), SignalView(), list[BaseException]()
-    bench.connected.connect(view.show_stream)
-    bench.frame.connect(view.refresh)
-    bench.happened.connect(view.show_event)
-    bench.watch(source)
+    controller, view, failures = Controller(), SignalView(), list[BaseException]()
+    controller.connected.connect(view.show_stream)
+    controller.frame.connect(view.refresh)
+    controller.happened.connect(view.show_event)
+    controller.watch(source)
     view.setWindowTitle("rtbci monitor")
     view.setContentsMargins(8, 8, 8, 8)
     view.resize(1200, 680)
     if seconds:
         style.close_later(view, seconds)
     _run(view, failures.append)
-    bench.close()
+    controller.close()
     if failures:
         raise failures[0]
 
@@ -103,13 +103,13 @@ def _run_to_result(
     ends: list[SessionRecord | BaseException] = []
 
     def ended(end: SessionRecord | BaseException | None) -> None:
-        if end is not None and not window.bench.session:
+        if end is not None and not window.controller.session:
             ends.append(end)
             if not (isinstance(end, SessionRecord) and go_on(end)):
                 style.close_later(window, _LAST_LOOK_SECONDS * isinstance(end, SessionRecord))
 
-    window.bench.finished.connect(ended)
-    window.bench.jobs.failed.connect(ended)
+    window.controller.finished.connect(ended)
+    window.controller.jobs.failed.connect(ended)
     QTimer.singleShot(0, lambda: window.start(plan))
     _run(window, window.log.complain)
     last = ends[-1] if ends else RtbciError("The window was closed before the session began.")

@@ -25,7 +25,7 @@ from rtbci.api.sessions import (
     refit,
 )
 from rtbci.core.stream import Chunk
-from rtbci.gui.bench import Bench
+from rtbci.gui.controller import Controller
 from rtbci.gui.job_bar import JobBar
 from rtbci.gui.live_panel import LivePanel
 from rtbci.gui.message_log import MessageLog
@@ -45,32 +45,36 @@ class OperatorWindow(QWidget):
 
     def __init__(self, speed: float = 1.0) -> None:
         super().__init__()
-        self.bench, self._speed = Bench(), speed
+        self.controller, self._speed = Controller(), speed
         self.participant: ParticipantWindow | None = None
         self._closing, self._guides, self._refreshed = False, True, 0.0
         self.signal, self.live = SignalView(), LivePanel()
         self.setup = SetupPanel(
-            self.bench, self._start_as_set_up, self._instruct, self._record_voice
+            self.controller, self._start_as_set_up, self._instruct, self._record_voice
         )
-        self.train = TrainPanel(self.bench, self._use_model, self._start_as_set_up)
-        self.sessions = SessionsPanel(self.bench, self.train.recipe.currentText, self._resume)
-        self.tabs, self.log, self.progress = QTabWidget(), MessageLog(), JobBar(self.bench.jobs)
+        self.train = TrainPanel(self.controller, self._use_model, self._start_as_set_up)
+        self.sessions = SessionsPanel(self.controller, self.train.recipe.currentText, self._resume)
+        self.tabs, self.log, self.progress = (
+            QTabWidget(),
+            MessageLog(),
+            JobBar(self.controller.jobs),
+        )
         self._lay_out()
         self.live.add_keys(self)
-        self.bench.connected.connect(self.signal.show_stream)
-        self.bench.began.connect(self._began)
-        self.bench.happened.connect(self._show_event)
-        self.bench.frame.connect(self._draw)
-        self.bench.finished.connect(self._finished)
-        self.bench.jobs.failed.connect(self.log.complain)
-        self.bench.jobs.changed.connect(self._show_state)
+        self.controller.connected.connect(self.signal.show_stream)
+        self.controller.began.connect(self._began)
+        self.controller.happened.connect(self._show_event)
+        self.controller.frame.connect(self._draw)
+        self.controller.finished.connect(self._finished)
+        self.controller.jobs.failed.connect(self.log.complain)
+        self.controller.jobs.changed.connect(self._show_state)
         self.setWindowTitle("rtbci")
         self.resize(1340, 700)
         self._show_state()
 
     def start(self, plan: Plan) -> None:
         self._open_participant(plan)
-        self.bench.start(replace(plan, attended=True, on_screen=True))
+        self.controller.start(replace(plan, attended=True, on_screen=True))
 
     def only_watch(self) -> None:
         """For a session that the command line has set up: only its own tab is offered."""
@@ -81,12 +85,12 @@ class OperatorWindow(QWidget):
     def closeEvent(self, event: Any) -> None:
         """A running session is completed first."""
         self._closing = True
-        if self.bench.session or self.bench.is_starting:
+        if self.controller.session or self.controller.is_starting:
             self.live.ask("stop")
             event.ignore()
         else:
             self._close_participant()
-            self.bench.close()
+            self.controller.close()
 
     def _start_as_set_up(self) -> None:
         self._start_with_model(self.setup.plan())
@@ -96,7 +100,7 @@ class OperatorWindow(QWidget):
         sound: dict[str, Any] = {
             key: getattr(choices, key) for key in ("mute", "speaker", "microphone")
         }
-        self.bench.jobs.start(
+        self.controller.jobs.start(
             "Reading the session",
             lambda _: plan_session(None, None, resume=folder, **sound),
             self._start_with_model,
@@ -105,7 +109,7 @@ class OperatorWindow(QWidget):
     def _start_with_model(self, plan: Plan) -> None:
         plan = replace(plan, speed=self._speed)
         if path := self.setup.model.text().strip():
-            self.bench.jobs.start(
+            self.controller.jobs.start(
                 "Opening the model", lambda _: replace(plan, model=load_model(path)), self.start
             )
         else:
@@ -149,7 +153,7 @@ class OperatorWindow(QWidget):
             self.live.ask("stop")
 
     def _show_event(self, event: SessionEvent) -> None:
-        if (session := self.bench.session) and self.participant:
+        if (session := self.controller.session) and self.participant:
             self.participant.show_event(event, session.acquisition.painted)
             self.live.show_event(event)
         self.signal.show_event(event)
@@ -163,7 +167,7 @@ class OperatorWindow(QWidget):
     def _refit(self, session: Session) -> None:
         earlier = list(dict.fromkeys([*self.train.trained_on, *self.train.ticked]))
         if session.plan.model:
-            self.bench.jobs.start("Refitting", partial(refit, session, earlier), self.log.say)
+            self.controller.jobs.start("Refitting", partial(refit, session, earlier), self.log.say)
 
     def _draw(self, chunks: list[Chunk], now: float) -> None:
         self.signal.refresh(chunks, now)
@@ -186,8 +190,8 @@ class OperatorWindow(QWidget):
 
     def _show_state(self) -> None:
         for panel in (self.setup, self.train, self.sessions):
-            panel.setEnabled(not self.bench.busy)
-        if self._closing and not (self.bench.session or self.bench.is_starting):
+            panel.setEnabled(not self.controller.busy)
+        if self._closing and not (self.controller.session or self.controller.is_starting):
             self.close()
 
     def _lay_out(self) -> None:

@@ -22,15 +22,17 @@ from rtbci.core.errors import Notice, UsageError
 from rtbci.core.files import unused
 from rtbci.core.progress import Progress
 from rtbci.gui import style
-from rtbci.gui.bench import Bench
+from rtbci.gui.controller import Controller
 
 
 class SessionsPanel(QWidget):
     """`recipe` gives the one to evaluate, and `resume` goes on with a session."""
 
-    def __init__(self, bench: Bench, recipe: Callable[[], str], resume: Callable[[Path], None]):
+    def __init__(
+        self, controller: Controller, recipe: Callable[[], str], resume: Callable[[Path], None]
+    ):
         super().__init__()
-        self._bench, self._recipe = bench, recipe
+        self._controller, self._recipe = controller, recipe
         self.table, self.layout_choice, self.outcome = QTreeWidget(), QComboBox(), style.label()
         self.table.setHeaderLabels(["Started", "Who", "Paradigm", "Trials"])
         self.table.setRootIsDecorated(False)
@@ -71,7 +73,7 @@ class SessionsPanel(QWidget):
         return Path(item.data(0, Qt.ItemDataRole.UserRole))
 
     def _replay(self) -> None:
-        self._bench.connect_to(f"replay:{self._chosen()}", SourceOptions())
+        self._controller.connect_to(f"replay:{self._chosen()}", SourceOptions())
 
     def _export(self) -> None:
         folder, layout = self._chosen(), self.layout_choice.currentText()
@@ -83,7 +85,7 @@ class SessionsPanel(QWidget):
         def done(notices: list[Notice]) -> None:
             self.outcome.setText(" ".join([f"Saved {out}.", *(each.message for each in notices)]))
 
-        self._bench.jobs.start("Exporting", work, done)
+        self._controller.jobs.start("Exporting", work, done)
 
     def _evaluate(self) -> None:
         folder, recipe = self._chosen(), self._recipe()
@@ -96,4 +98,4 @@ class SessionsPanel(QWidget):
             self.outcome.setText(f"{evaluation.summary} The report on {recipe} is {report}.")
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(report.resolve())))
 
-        self._bench.jobs.start("Evaluating", work, done)
+        self._controller.jobs.start("Evaluating", work, done)

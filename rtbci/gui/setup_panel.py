@@ -22,7 +22,7 @@ from rtbci.api.sessions import Plan, load_paradigm, plan_session, session_second
 from rtbci.core.errors import RtbciError, UsageError
 from rtbci.core.settings import built_in
 from rtbci.gui import style
-from rtbci.gui.bench import Bench
+from rtbci.gui.controller import Controller
 from rtbci.gui.device_dialog import DeviceDialog
 from rtbci.gui.remembered import recall, remember
 
@@ -40,13 +40,13 @@ class SetupPanel(QWidget):
 
     def __init__(
         self,
-        bench: Bench,
+        controller: Controller,
         start: Callable[[], None],
         instruct: Callable[[], None],
         voice: Callable[[], None],
     ) -> None:
         super().__init__()
-        self._bench = bench
+        self._controller = controller
         self.source = _choices([*_ALWAYS, *_FORMS], "lsl")
         self.device = DeviceDialog(self)
         self.paradigm = _choices(list(built_in("paradigms")), "yes-no")
@@ -101,7 +101,7 @@ class SetupPanel(QWidget):
             self.source.setCurrentText(found[0] if found and chosen == "lsl" else chosen)
             self.found.setText(f"{len(found) or 'No'} EEG stream(s) found over LSL.")
 
-        self._bench.jobs.start(
+        self._controller.jobs.start(
             "Looking for LSL streams",
             lambda _: find_streams().to_dict()["streams"],
             listed,
@@ -109,7 +109,7 @@ class SetupPanel(QWidget):
 
     def _connect(self) -> None:
         plan = self.plan()
-        self._bench.connect_to(plan.source, plan.source_options)
+        self._controller.connect_to(plan.source, plan.source_options)
 
     def _describe(self) -> None:
         try:

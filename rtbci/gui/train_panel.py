@@ -13,15 +13,17 @@ from rtbci.core.files import unused
 from rtbci.core.progress import Progress
 from rtbci.core.settings import built_in
 from rtbci.gui import style
-from rtbci.gui.bench import Bench
+from rtbci.gui.controller import Controller
 
 
 class TrainPanel(QWidget):
     """`trained` gets the new model's path, and `go_on` starts the feedback run."""
 
-    def __init__(self, bench: Bench, trained: Callable[[Path], None], go_on: Callable[[], None]):
+    def __init__(
+        self, controller: Controller, trained: Callable[[Path], None], go_on: Callable[[], None]
+    ):
         super().__init__()
-        self._bench, self._trained = bench, trained
+        self._controller, self._trained = controller, trained
         self._latest: Path | None = None
         self.trained_on: list[Path] = []
         self.recipe, self.earlier = QComboBox(), QListWidget()
@@ -84,4 +86,4 @@ class TrainPanel(QWidget):
             self._trained(path)
 
         self.verdict.clear()
-        self._bench.jobs.start("Training", work, done)
+        self._controller.jobs.start("Training", work, done)

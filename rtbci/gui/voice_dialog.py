@@ -4,7 +4,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QDialog, QHBoxLayout, QVBoxLayout, QWidget
 
 from rtbci.api.sessions import Plan
-from rtbci.api.voices import Booth, recorded_prompts
+from rtbci.api.voices import PromptRecorder, recorded_prompts
 from rtbci.core.stream import Array
 from rtbci.gui import style
 from rtbci.gui.jobs import Jobs, explain
@@ -13,7 +13,7 @@ from rtbci.gui.jobs import Jobs, explain
 class VoiceDialog(QDialog):
     def __init__(self, plan: Plan, parent: QWidget | None = None) -> None:
         paradigm, subject = plan.paradigm, plan.subject
-        self._booth = Booth(paradigm, subject, plan.speaker, plan.microphone)
+        self._recorder = PromptRecorder(paradigm, subject, plan.speaker, plan.microphone)
         super().__init__(parent)
         self._paradigm, self._subject = paradigm, subject
         self._labels, self._at, self._jobs = list(paradigm.sound_names), 0, Jobs()
@@ -35,7 +35,7 @@ class VoiceDialog(QDialog):
         layout.addLayout(row)
         self._jobs.failed.connect(lambda error: self.state.setText(explain(error)))
         self._jobs.changed.connect(self._show_place)
-        self.finished.connect(lambda _: self._booth.close())
+        self.finished.connect(lambda _: self._recorder.close())
         self.setWindowTitle("Own voice")
         self.resize(560, 280)
         self._move(0)
@@ -57,8 +57,8 @@ class VoiceDialog(QDialog):
 
     def _record(self) -> None:
         def play(clip: Array) -> None:
-            self._booth.play(clip)
+            self._recorder.play(clip)
             self.state.setText("Saved. This is how it will sound.")
 
         self.state.setText("Say it now.")
-        self._jobs.start("Listening", lambda _: self._booth.record(self._labels[self._at]), play)
+        self._jobs.start("Listening", lambda _: self._recorder.record(self._labels[self._at]), play)

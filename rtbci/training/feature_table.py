@@ -57,7 +57,7 @@ def named_features(data: TrainingSet, number: int, seed: int = 0) -> tuple[list[
     parts, x = candidate.recipe.feature_parts, candidate.x
     states = [dict[str, Any]() for _ in parts]
     if n_fixed < len(parts):
-        pipeline = candidate.groundwork(np.arange(len(x)), context.n_classes, seed).fit(data.y)
+        pipeline = candidate.label_free_fit(np.arange(len(x)), context.n_classes, seed).fit(data.y)
         states, x = list(pipeline.states), pipeline.stages(x, n_fixed, len(parts))[-1]
     names, x = row_names(candidate.intake), x.reshape(len(x), -1)
     for part, state in zip(parts, states, strict=False):

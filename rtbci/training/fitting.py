@@ -38,7 +38,7 @@ def fit_model(data: TrainingSet, name: str, seed: int = 0, progress: Progress = 
     model = Model(
         name,
         candidate.intake,
-        candidate.groundwork(rows, len(examples.classes), seed).fit(data.y),
+        candidate.label_free_fit(rows, len(examples.classes), seed).fit(data.y),
         tuple(examples.classes),
         examples.class_of,
         examples.phase,

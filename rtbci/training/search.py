@@ -17,7 +17,7 @@ from rtbci.decoding.pipeline import Pipeline, fixed_parts
 from rtbci.decoding.recipe import Recipe
 from rtbci.training.accuracy import balanced_accuracy
 from rtbci.training.calibrating import Fitted, calibrate
-from rtbci.training.groundwork import Groundwork
+from rtbci.training.label_free_fit import LabelFreeFit
 
 INNER_FOLDS, _CALIBRATION_FOLDS = 3, 5
 
@@ -31,9 +31,9 @@ class Candidate:
     x: Array
     power: Array
 
-    def groundwork(self, rows: Targets, n_classes: int, seed: int) -> Groundwork:
+    def label_free_fit(self, rows: Targets, n_classes: int, seed: int) -> LabelFreeFit:
         context = self.recipe.context(self.intake.sfreq, n_classes, seed)
-        return Groundwork(self.recipe, context, np.asarray(self.x[rows]), self.power[rows])
+        return LabelFreeFit(self.recipe, context, np.asarray(self.x[rows]), self.power[rows])
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Search:
         folds = contiguous_folds(rows, self.trials, _CALIBRATION_FOLDS)
         fits = []
         for fold in (fold for fold in folds if len(np.unique(y[fold.train])) > 1):
-            pipeline = candidate.groundwork(fold.train, self.n_classes, self.seed).fit(
+            pipeline = candidate.label_free_fit(fold.train, self.n_classes, self.seed).fit(
                 y[fold.train]
             )
             fits.append(Fitted(pipeline, fold.train, fold.test))
@@ -100,18 +100,21 @@ class Search:
         return calibrate(fits, each[:, :, None], y, [0]).apply(scores, 0)
 
     def _predict(self, candidate: Candidate, fold: Fold, labellings: Targets) -> Targets:
-        groundwork = candidate.groundwork(fold.train, self.n_classes, self.seed)
-        x, power = groundwork.apply(np.asarray(candidate.x[fold.test])), candidate.power[fold.test]
-        if (guesses := groundwork.guess_all(labellings[:, fold.train], x)) is not None:
+        label_free_fit = candidate.label_free_fit(fold.train, self.n_classes, self.seed)
+        x, power = (
+            label_free_fit.apply(np.asarray(candidate.x[fold.test])),
+            candidate.power[fold.test],
+        )
+        if (guesses := label_free_fit.guess_all(labellings[:, fold.train], x)) is not None:
             return guesses
         predicted = np.full((len(labellings), len(x)), ABSTAINED, np.intp)
         for row, labelling in zip(predicted, labellings, strict=True):
             y = labelling[fold.train]
-            if np.ptp(y[groundwork.kept]) == 0:
-                row[:] = y[groundwork.kept][0]
+            if np.ptp(y[label_free_fit.kept]) == 0:
+                row[:] = y[label_free_fit.kept][0]
                 continue
-            pipeline = groundwork.fit(y)
-            scores = pipeline.scores(x, groundwork.n_parts)
+            pipeline = label_free_fit.fit(y)
+            scores = pipeline.scores(x, label_free_fit.n_parts)
             if candidate.recipe.classifier.calibrate and candidate.recipe.abstain.confidence:
                 scores = self._calibrated(scores, candidate, pipeline, fold.train, labelling)
             decided = np.logical_not([*map(bool, pipeline.abstentions(scores, power))])

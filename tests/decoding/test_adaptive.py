@@ -15,7 +15,7 @@ from rtbci.decoding.recipe import load_recipe
 from rtbci.decoding.running_centre import RunningCentre
 from rtbci.dsp.timeline import Gap
 from rtbci.evaluation.cross_validation import CrossValidation
-from rtbci.evaluation.outcomes import judge
+from rtbci.evaluation.predicted_trials import judge
 from rtbci.features.covariance import window_weights
 from rtbci.training.examples import Choice
 from rtbci.training.training_set import prepare

@@ -14,7 +14,7 @@ from rtbci.evaluation.permutation import PermutationTest
 from rtbci.evaluation.randomisation import Randomisation, randomisation_of
 from rtbci.evaluation.splits import SPLITS, require_usable
 from rtbci.training.examples import Choice, choose_examples
-from rtbci.training.groundwork import Groundwork
+from rtbci.training.label_free_fit import LabelFreeFit
 from rtbci.training.training_set import prepare
 from tests.decoding import planted as p
 
@@ -32,8 +32,8 @@ grid.selection.count = [3, 9]
 @pytest.mark.parametrize("recipe", ["own.toml", "riemann"])
 def test_a_test_folds_data_change_nothing_that_was_fitted(recipe, monkeypatch):
     Path("own.toml").write_text(EVERY_LEARNING_STEP, "utf-8")
-    labels, fit, fits = p.in_blocks([*"aab"], 30), Groundwork.fit, []
-    monkeypatch.setattr(Groundwork, "fit", lambda *given: fits.append(fit(*given)) or fits[-1])
+    labels, fit, fits = p.in_blocks([*"aab"], 30), LabelFreeFit.fit, []
+    monkeypatch.setattr(LabelFreeFit, "fit", lambda *given: fits.append(fit(*given)) or fits[-1])
 
     def fitted(first_changed):
         def change(signal):

@@ -11,7 +11,7 @@ import rtbci
 from rtbci.core.channels import EPOC_VENDOR_ORDER
 from rtbci.core.markers import Span, Trial
 from rtbci.decoding.offline import decode
-from rtbci.evaluation.outcomes import judge
+from rtbci.evaluation.predicted_trials import judge
 from rtbci.evaluation.scored_training import train
 from rtbci.formats.writers import export
 from rtbci.training.examples import Choice

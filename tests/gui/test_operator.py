@@ -35,7 +35,7 @@ def finish(qtbot):
     """Do something that leads to a session's end, and give the result."""
 
     def wait(window, act=lambda: None):
-        with qtbot.waitSignal(window.bench.finished, timeout=120_000) as signal:
+        with qtbot.waitSignal(window.controller.finished, timeout=120_000) as signal:
             act()
         return signal.args[0]
 
@@ -100,7 +100,7 @@ def test_the_keys_are_obeyed_and_stored(open_window, qtbot, until, finish):
         qtbot.keyClick(window, *key)
 
     verdicts = []
-    window.bench.happened.connect(lambda _: verdicts.append(window.signal.verdict.text()))
+    window.controller.happened.connect(lambda _: verdicts.append(window.signal.verdict.text()))
     until(lambda: "Break" in live.phase.text())
     assert "No signal is coming." not in verdicts
     press(Qt.Key_Space)
@@ -156,7 +156,7 @@ def test_a_marker_carries_the_time_of_painting(open_window, finish, monkeypatch)
     window, show_cue, painted = open_window(), ParticipantWindow.show_cue, {}
 
     def slowly(self, cue, on_painted):
-        source = window.bench.session.source
+        source = window.controller.session.source
         while (cue.trial, cue.phase) == (0, "imagined") and source.instant() < cue.due + 0.4:
             pass
         show_cue(self, cue, lambda: (painted.update({cue.due: source.instant()}), on_painted()))
@@ -186,16 +186,20 @@ def test_a_second_session_uses_the_same_connection(open_window, click, until, fi
 
     in_background(send)
     window.setup.search()
-    until(lambda: not window.bench.busy)
+    until(lambda: not window.controller.busy)
     assert window.setup.source.currentText() == "lsl:headset"
     click(window.setup.connect_button)
-    until(lambda: window.bench.source and not window.bench.busy)
-    source = window.bench.source
+    until(lambda: window.controller.source and not window.controller.busy)
+    source = window.controller.source
     for _ in range(2):
         click(window.setup.start_button)
-        until(lambda: window.bench.session and window.bench.session.acquisition.recorder.saved)
+        until(
+            lambda: (
+                window.controller.session and window.controller.session.acquisition.recorder.saved
+            )
+        )
         assert finish(window, lambda: window.live.ask("stop")).recording.n_samples > 0
-        assert window.bench.source is source
+        assert window.controller.source is source
 
 
 def test_a_model_is_refitted_at_a_break(open_window, model, until, finish):
@@ -219,7 +223,7 @@ def test_past_sessions_replay_export_and_evaluate(open_window, click, until, mon
     window.sessions.layout_choice.setCurrentText("fif")
     for name in ("export", "evaluate", "replay"):
         click(window.sessions.buttons[name])
-        until(lambda: not window.bench.busy)
+        until(lambda: not window.controller.busy)
     assert len(rtbci.read(folder / "exports" / "session_raw.fif").trials) == 10
     assert "chance" in Path(opened[0].toLocalFile()).read_text("utf-8")
     until(lambda: window.signal.head_map.states)
@@ -229,7 +233,7 @@ def test_a_wrong_choice_is_explained_and_text_stays_text(open_window, click, unt
     window = open_window()
     window.setup.source.setCurrentText("<img src=x>")
     click(window.setup.start_button)
-    until(lambda: not window.bench.busy)
+    until(lambda: not window.controller.busy)
     assert 'There is no source "<img src=x>"' in window.log.toPlainText()
     wrapping = [label for label in window.findChildren(QLabel) if label.wordWrap()]
     assert {label.textFormat() for label in [*wrapping, window.live.phase]} == {Qt.PlainText}
@@ -246,7 +250,7 @@ def test_with_most_electrodes_off_it_asks_before_trial_1(
     head_map = window.signal.head_map
     assert [name for name, state in head_map.states.items() if state == "good"] == ["O1", "O2"]
     assert (head_map.ratings["O1"], head_map.ratings["T7"]) == (4, 0)
-    until(lambda: window.bench.session.acquisition.samples.n_samples > 6 * 128)
+    until(lambda: window.controller.session.acquisition.samples.n_samples > 6 * 128)
     assert window.live.trial.text() == "Starting"
     result = finish(window, lambda: click(getattr(window.live.question, answer)))
     assert (len(result.recording.trials), window.live.question.isVisible()) == (n_trials, False)

@@ -89,8 +89,8 @@ def test_the_dialog_saves_what_it_hears(qtbot, monkeypatch):
         rate=RATE, take=lambda: [Chunk(word[None], word)], play=played.append, close=lambda: None
     )
     for device in ("Microphone", "Speaker"):
-        monkeypatch.setattr(f"rtbci.sound.booth.{device}", lambda *_: hardware)
-    monkeypatch.setattr("rtbci.sound.booth.TAKE_SECONDS", 0)
+        monkeypatch.setattr(f"rtbci.sound.prompt_recorder.{device}", lambda *_: hardware)
+    monkeypatch.setattr("rtbci.sound.prompt_recorder.TAKE_SECONDS", 0)
     dialog = VoiceDialog(plan(paradigm="feis"))
     qtbot.addWidget(dialog)
     dialog.record_button.click()

@@ -13,8 +13,8 @@ from matplotlib.patches import Circle
 
 from rtbci.core.channels import find_channel
 from rtbci.evaluation.report.details import Details
-from rtbci.evaluation.report.whereabouts import Point, Whereabouts
-from rtbci.evaluation.results import Result
+from rtbci.evaluation.report.time_and_band import Point, TimeAndBand
+from rtbci.evaluation.verdict import Result
 
 _INK, _GREY, _MARK = "#1f5fa8", "#6b7280", "#b4321e"
 _SIZE = (4.6, 3.0)
@@ -22,7 +22,7 @@ _SIZE = (4.6, 3.0)
 
 def charts_of(result: Result, details: Details) -> dict[str, Figure]:
     """Those that the data allow."""
-    chance, tested, found = result.figures.chance, result.tested, details.whereabouts
+    chance, tested, found = result.figures.chance, result.tested, details.time_and_band
     speech = details.speech
     charts = {
         "permutations": tested and tested.null and permutations(tested.null, tested.score, chance),
@@ -53,7 +53,7 @@ def curve(points: Sequence[Point], chance: float, along: str) -> Figure:
     return _with_legend(figure)
 
 
-def by_time(found: Whereabouts, chance: float) -> Figure:
+def by_time(found: TimeAndBand, chance: float) -> Figure:
     figure, axes = _axes("Seconds from the epoch's onset", "Balanced accuracy")
     at, scores = zip(*((point.at, point.score) for point in found.by_time), strict=True)
     axes.axvspan(0, found.epoch, color="#e5e8ec", label="epoch")
@@ -68,7 +68,7 @@ def by_time(found: Whereabouts, chance: float) -> Figure:
     return _with_legend(figure)
 
 
-def by_band(found: Whereabouts, chance: float) -> Figure:
+def by_band(found: TimeAndBand, chance: float) -> Figure:
     figure, axes = _axes("Band, Hz", "Balanced accuracy")
     for kind, colour, high in (("below 30 Hz", _INK, False), ("where muscle shows", _MARK, True)):
         if points := [point for band, point in found.by_band.items() if (band[0] >= 30) == high]:

@@ -9,14 +9,14 @@ import numpy as np
 from rtbci.core.progress import Progress
 from rtbci.decoding.parts.base import Targets
 from rtbci.decoding.recipe import Recipe
-from rtbci.evaluation.controls import Controls
+from rtbci.evaluation.controls.confounds import Controls
 from rtbci.evaluation.cross_validation import CrossValidation
 from rtbci.evaluation.metrics import interval
 from rtbci.evaluation.report.ranking import Ranking, rank
 from rtbci.evaluation.report.rerun import Rerun
 from rtbci.evaluation.report.speech_correlation import SpeechCorrelation, speech_correlation
-from rtbci.evaluation.report.whereabouts import Point, Whereabouts, whereabouts
-from rtbci.evaluation.results import Result
+from rtbci.evaluation.report.time_and_band import Point, TimeAndBand, time_and_band
+from rtbci.evaluation.verdict import Result
 from rtbci.training.accuracy import balanced_accuracy
 from rtbci.training.search import Fold
 
@@ -29,7 +29,7 @@ class Details:
 
     by_seconds: list[Point]
     by_trials: list[Point]
-    whereabouts: Whereabouts | None
+    time_and_band: TimeAndBand | None
     ranking: Ranking
     speech: SpeechCorrelation | None
     recipes: list[Recipe]
@@ -53,7 +53,7 @@ def look_closer(
     return Details(
         [*filter(None, points[: len(_SHARES)]), whole],
         [*filter(None, points[len(_SHARES) :]), replace(whole, at=_training_size(validation))],
-        whereabouts(controls),
+        time_and_band(controls),
         rank(data, y),
         speech_correlation(rerun),
         [each.recipe for each in data.candidates],

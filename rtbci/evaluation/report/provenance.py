@@ -9,26 +9,26 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from rtbci.evaluation.study import Study
+from rtbci.evaluation.settings import EvaluationSettings
 from rtbci.recording.recording import Recording
 
 
-def command_for(study: Study, paths: Sequence[Path]) -> str:
-    choice = study.choice
+def command_for(settings: EvaluationSettings, paths: Sequence[Path]) -> str:
+    choice = settings.choice
     flags = {
         "--recipe": _listed(
-            [each if isinstance(each, str) else each.name for each in study.recipes]
+            [each if isinstance(each, str) else each.name for each in settings.recipes]
         ),
         "--phase": choice.phase,
-        "--task": _listed(study.tasks) or choice.task,
+        "--task": _listed(settings.tasks) or choice.task,
         "--labels": _listed(choice.labels),
         "--channels": _listed(choice.channels),
         "--duration": choice.duration,
-        "--split": study.split,
-        "--permutations": None if study.permutations is None else str(study.permutations),
-        "--seed": str(study.seed),
+        "--split": settings.split,
+        "--permutations": None if settings.permutations is None else str(settings.permutations),
+        "--seed": str(settings.seed),
     }
-    if not all(isinstance(each, str) for each in study.recipes):
+    if not all(isinstance(each, str) for each in settings.recipes):
         return "This was run from Python, with an estimator whose settings are given below."
     words = ["rtbci", "evaluate", *([str(path) for path in paths] or ["PATH..."])]
     words += [word for flag, value in flags.items() if value for word in (flag, str(value))]

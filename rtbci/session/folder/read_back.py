@@ -8,7 +8,7 @@ from typing import Any
 from rtbci.core.errors import Notice, listing
 from rtbci.core.faults import histories, spoiled_warning
 from rtbci.decoding.model import Decision
-from rtbci.evaluation.outcomes import Outcomes, judge
+from rtbci.evaluation.predicted_trials import Outcomes, judge
 from rtbci.formats.layouts.session import read_record
 from rtbci.recording.recording import Recording
 from rtbci.session.capture.sample_log import Counts

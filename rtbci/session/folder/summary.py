@@ -17,7 +17,7 @@ from rtbci.core.settings import built_in
 from rtbci.core.stream import StreamInfo
 from rtbci.core.text import file_name, to_cell
 from rtbci.core.version import library_versions
-from rtbci.evaluation.outcomes import Outcomes
+from rtbci.evaluation.predicted_trials import Outcomes
 from rtbci.formats.layouts.session import JSON_NAME, TRIALS_NAME
 from rtbci.formats.layouts.session_part import FORMAT_VERSION
 from rtbci.formats.layouts.trial_export import OTHER_RATE

@@ -14,8 +14,8 @@ from rtbci.core.channels import find_channel
 from rtbci.core.markers import Span
 from rtbci.core.stream import Array
 from rtbci.decoding.parts.base import Targets
-from rtbci.evaluation import probe_features
-from rtbci.evaluation.probe_features import Band
+from rtbci.evaluation.controls import probe_features
+from rtbci.evaluation.controls.probe_features import Band
 from rtbci.evaluation.randomisation import groups_of, randomisation_of
 from rtbci.training.accuracy import balanced_accuracy
 from rtbci.training.examples import Examples

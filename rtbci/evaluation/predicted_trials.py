@@ -16,7 +16,7 @@ from rtbci.decoding.parts.abstain import ABSTAINED
 from rtbci.evaluation.cross_validation import Predictions
 from rtbci.evaluation.figures import Figures
 from rtbci.evaluation.judge import judge_model
-from rtbci.evaluation.results import SEEN, Result
+from rtbci.evaluation.verdict import SEEN, Result
 from rtbci.recording.recording import Recording
 from rtbci.training.examples import Example, Examples
 from rtbci.training.intake_plan import is_cold, is_short, overrun_notice

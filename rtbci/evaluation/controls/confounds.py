@@ -11,12 +11,12 @@ from rtbci.core.channels import find_channel
 from rtbci.core.errors import Notice, listing
 from rtbci.core.progress import Progress, silent
 from rtbci.dsp.quality import assess
+from rtbci.evaluation.controls.probe import Evidence, Look, Probe
+from rtbci.evaluation.controls.stretches import Stretches
+from rtbci.evaluation.controls.time_order import time_control
 from rtbci.evaluation.metrics import SIGNIFICANCE
-from rtbci.evaluation.probe import Evidence, Look, Probe
 from rtbci.evaluation.randomisation import randomisation_of
 from rtbci.evaluation.splits import HONEST, SPLITS, flaw
-from rtbci.evaluation.stretches import Stretches
-from rtbci.evaluation.time_control import time_control
 from rtbci.training.examples import Examples
 
 LEVEL = 0.01

@@ -13,10 +13,10 @@ from rtbci.decoding.pipeline import Pipeline, fixed_parts
 from rtbci.decoding.recipe import Recipe
 
 
-class Groundwork:
+class LabelFreeFit:
     """All that a recipe learns from training trials before it sees their labels.
 
-    `x` is what `apply_fixed` gave. One groundwork serves any number of labellings.
+    `x` is what `apply_fixed` gave. One such fit serves any number of labellings.
     """
 
     def __init__(self, recipe: Recipe, context: Context, x: Array, power: Array) -> None:

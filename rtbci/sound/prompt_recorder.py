@@ -17,7 +17,7 @@ from rtbci.sound.takes import (
 )
 
 
-class Booth:
+class PromptRecorder:
     def __init__(
         self,
         paradigm: Paradigm,

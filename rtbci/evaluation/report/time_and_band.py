@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbci.evaluation.controls import Controls
+from rtbci.evaluation.controls.confounds import Controls
+from rtbci.evaluation.controls.probe import Evidence, Probe
+from rtbci.evaluation.controls.probe_features import Band
 from rtbci.evaluation.metrics import interval
-from rtbci.evaluation.probe import Evidence, Probe
-from rtbci.evaluation.probe_features import Band
 
 _BEFORE_PROMPT, _WINDOW_SECONDS, _MOST_WINDOWS = 2.0, 1.0, 16
 
@@ -20,7 +20,7 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Whereabouts:
+class TimeAndBand:
     """Times are in seconds from the epoch's onset, and a point is at the middle of its `window`."""
 
     by_time: list[Point]
@@ -31,7 +31,7 @@ class Whereabouts:
     late: tuple[float, float] | None
 
 
-def whereabouts(controls: Controls) -> Whereabouts | None:
+def time_and_band(controls: Controls) -> TimeAndBand | None:
     if not (probe := controls.probe):
         return None
     stretches = controls.stretches
@@ -51,7 +51,7 @@ def whereabouts(controls: Controls) -> Whereabouts | None:
         if (evidence := probe.weigh([look for look in controls.whole_epoch if look.band == band]))
     }
     late = (stretches.late_start, stretches.phase) if stretches.late() else None
-    found = Whereabouts(by_time, by_band, window, -stretches.lead, stretches.seconds, late)
+    found = TimeAndBand(by_time, by_band, window, -stretches.lead, stretches.seconds, late)
     return found if by_time and by_band else None
 
 

@@ -14,7 +14,7 @@ _FRAME_MILLISECONDS = 25
 _CUE_MARGIN_SECONDS = 0.004
 
 
-class Bench(QObject):
+class Controller(QObject):
     connected = pyqtSignal(object)
     """The source's description, or None once there is none."""
     began = pyqtSignal(object)

@@ -10,7 +10,7 @@ FOR_EACH_COMPARISON = 40  # Permutations, so that a corrected p can reach half t
 
 
 @dataclass(frozen=True)
-class Study:
+class EvaluationSettings:
     """Every recipe is tried on every task. Without `tasks`, the task is that of `choice`.
 
     `permutations` of None chooses a number, and stops early once chance is settled.
@@ -24,7 +24,7 @@ class Study:
     seed: int = 0
     cache: bool = True
 
-    def in_full(self) -> "Study":
+    def in_full(self) -> "EvaluationSettings":
         """Without stopping early, so that a report can show every permutation."""
         return replace(self, permutations=self.n_permutations)
 

@@ -5,11 +5,11 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from rtbci.core.errors import Notice
-from rtbci.evaluation.controls import EVERYONE, SUBJECTS, Control, unchecked
+from rtbci.evaluation.controls.confounds import EVERYONE, SUBJECTS, Control, unchecked
 from rtbci.evaluation.figures import Figures
 from rtbci.evaluation.metrics import SIGNIFICANCE
 from rtbci.evaluation.permutation import Tested
-from rtbci.evaluation.study import FOR_EACH_COMPARISON
+from rtbci.evaluation.settings import FOR_EACH_COMPARISON
 from rtbci.training.training_set import REPEATED
 
 SEEN = "seen-in-training"

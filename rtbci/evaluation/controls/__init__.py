@@ -1,0 +1,1 @@
+"""Whether something other than imagining predicts the labels, and the decoder that asks."""
