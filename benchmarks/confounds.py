@@ -9,7 +9,6 @@ change nothing but what is planted. Its strength, place and frequency come from 
 import argparse
 from collections import Counter
 from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -34,7 +33,6 @@ BACKGROUNDS = (["physionet/S001"], ["physionet/S002"], ["physionet/S003"], ["are
 PLACES = np.array([position(name) for name in EPOC_VENDOR_ORDER])
 
 
-@cache
 def background(folder, number):
     """Unbroken stretches of the EPOC's 14 channels, and their rate."""
     stretches = []
@@ -55,8 +53,8 @@ class Session:
     random: np.random.Generator
 
     @classmethod
-    def on(cls, folder, seed):
-        (stretches, sfreq), random = background(folder, seed % 4), np.random.default_rng(seed)
+    def on(cls, eeg, seed):
+        (stretches, sfreq), random = eeg, np.random.default_rng(seed)
         length, parts, starts = TRIAL_SECONDS * sfreq, [], []
         for stretch in stretches[random.integers(max(1, len(stretches) - N_TRIALS)) :]:
             if len(starts) < N_TRIALS:
@@ -162,16 +160,16 @@ KINDS = {
 }
 
 
-def planted(folder, kind, seed):
-    session = Session.on(folder, 1000 * list(KINDS).index(kind) + seed)
+def planted(eeg, kind, seed):
+    session = Session.on(eeg, 1000 * list(KINDS).index(kind) + seed)
     for plant in KINDS[kind]:
         plant(session)
     return session.recording()
 
 
-def one_try(folder, kind, seed):
+def one_try(eeg, kind, seed):
     recipe = ("adaptive", "riemann")[seed // 4 % 2]
-    result = rtbci.evaluate(planted(folder, kind, seed), recipe, cache=False)
+    result = rtbci.evaluate(planted(eeg, kind, seed), recipe, cache=False)
     return result.verdict, [control["code"] for control in result.controls if control["warned"]]
 
 
@@ -182,8 +180,9 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     given, rows = parser.parse_args(), []
     seeds = range(given.first_seed, given.first_seed + given.tries)
+    eeg = [background(given.folder, number) for number in range(len(BACKGROUNDS))]
     for kind in KINDS:
-        tries = Parallel(-1)(delayed(one_try)(given.folder, kind, seed) for seed in seeds)
+        tries = Parallel(-1)(delayed(one_try)(eeg[seed % 4], kind, seed) for seed in seeds)
         verdicts = Counter(verdict for verdict, _ in tries)
         codes = Counter(code for verdict, own in tries if verdict == "confounded" for code in own)
         warned = ", ".join(f"`{code}` {count}" for code, count in codes.most_common())

@@ -25,6 +25,7 @@ from contextlib import chdir, closing, suppress
 from pathlib import Path
 
 import numpy as np
+from fuzz_seeds_binary import binary_seeds
 
 import rtbci
 from rtbci.core.settings import built_in
@@ -342,6 +343,10 @@ def arrays():
     return seeds + [seed for at, each in enumerate(sets) for seed in together(f"set{at}", each)]
 
 
+def binary():
+    return [(read_file(name), data) for name, data in binary_seeds()]
+
+
 def packets():
     def feeder(protocol):
         def parse(data):
@@ -469,7 +474,8 @@ def fuzz(seeds, minutes, draw, keep):
 
 def main():
     families = {
-        family.__name__: family for family in (xdf, tables, arrays, packets, settings, models)
+        family.__name__: family
+        for family in (xdf, tables, arrays, binary, packets, settings, models)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("family", choices=families)

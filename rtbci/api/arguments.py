@@ -85,6 +85,6 @@ def require_number(
 ) -> None:
     """None passes."""
     is_number = isinstance(value, Integral if whole else Real) and math.isfinite(value)  # type: ignore[arg-type]
-    if value is not None and not (is_number and least <= value <= most):  # type: ignore[operator]
+    if value is not None and not (is_number and least <= value <= most):
         span = f"from {least:g} to {most:g}" if most < math.inf else f"of at least {least:g}"
         raise UsageError(f"`{name}` must be a {'whole ' * whole}number {span}, and is {value!r}.")

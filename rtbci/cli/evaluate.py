@@ -28,15 +28,7 @@ def command(
     split: Annotated[
         str, Option(metavar="S", help="blocks, run, participant, shuffled or shuffled-70-30.")
     ] = "blocks",
-    permutations: Annotated[
-        int | None,
-        Option(
-            min=0,
-            max=1_000_000,
-            metavar="N",
-            help="0 skips the test and the controls. Default: up to 100; more for many recipes.",
-        ),
-    ] = None,
+    permutations: options.Permutations = None,
     report: Annotated[
         Path | None, Option(metavar="FILE.html", help="Write a report, as one web page.")
     ] = None,

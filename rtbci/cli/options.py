@@ -125,6 +125,15 @@ Duration = Annotated[
     float | None,
     Option(metavar="S", callback=positive, help="The epoch's length. Default: the whole phase."),
 ]
+Permutations = Annotated[
+    int | None,
+    Option(
+        min=0,
+        max=1_000_000,
+        metavar="N",
+        help="For the test against chance; 0 skips it and the controls. Default: as needed.",
+    ),
+]
 NoCache = Annotated[
     bool, Option("--no-cache", help="Compute the features afresh, and keep none on disk.")
 ]

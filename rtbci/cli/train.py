@@ -36,15 +36,7 @@ def command(
             help="Abstain where the top score is below X.",
         ),
     ] = None,
-    permutations: Annotated[
-        int | None,
-        Option(
-            min=0,
-            max=1_000_000,
-            metavar="N",
-            help="Test against chance. Default: up to 100, and none for a slow recipe.",
-        ),
-    ] = None,
+    permutations: options.Permutations = None,
     seed: options.Seed = 0,
     no_cache: options.NoCache = False,
     as_json: options.Json = False,

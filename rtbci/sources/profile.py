@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
+from os import PathLike
 from typing import Annotated, Any
 
 from pydantic import Field, ValidationError, field_validator
@@ -103,9 +103,9 @@ def _without_names(info: StreamInfo) -> StreamInfo:
     return replace(info, ch_names=names, ch_kinds=tuple("eeg" if u else k for _, k, u in rows))
 
 
-def load_profile(name: str | Path | None = None, **flags: Any) -> Profile:
+def load_profile(name: str | PathLike[str] | None = None, **flags: Any) -> Profile:
     """A built-in profile or a TOML file, with what was given on the command line laid over it."""
-    profile = load_settings(Profile, name, "profiles") if name else Profile()
+    profile = load_settings(Profile, str(name), "profiles") if name else Profile()
     given = {key: value for key, value in flags.items() if value not in (None, ())}
     if "channels" in given:
         given |= {"name": "", "optional_channels": ()}

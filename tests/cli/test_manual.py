@@ -40,10 +40,15 @@ def test_the_readme(cli, data):
     run_commands("README.md", cli)
 
 
-def test_the_first_session_and_the_python_example(cli, capsys):
+def test_the_first_session(cli):
     run_commands("docs/first-session.md", cli)
-    exec(blocks("docs/python.md", "python")[0], {})
-    assert "Balanced accuracy" in capsys.readouterr().out
+
+
+def test_the_python_tutorial(capsys):
+    exec("".join(blocks("docs/python.md", "python")), names := {})
+    assert names["evaluation"].summary in capsys.readouterr().out
+    assert names["features"].shape == (40, 81)
+    assert Path("day1.html").exists()
 
 
 def test_the_example_paradigm():

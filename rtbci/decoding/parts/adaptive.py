@@ -72,7 +72,8 @@ def _combined(features: list[Array], covariances: list[Array]) -> Array:
 
     def shrunk_log(values: Array) -> Array:
         level = np.maximum(values.mean(axis=-1, keepdims=True), 1e-30)
-        return np.log((1 - _SHRINKAGE) * np.abs(values) + _SHRINKAGE * level)
+        shrunk: Array = (1 - _SHRINKAGE) * np.abs(values) + _SHRINKAGE * level
+        return np.log(shrunk)
 
     compressed = np.sign(effective) * np.log1p(10 * np.abs(effective))
     both: Array = np.concatenate([compressed, matrix_function(mean, shrunk_log)], axis=2)
