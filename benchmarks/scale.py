@@ -32,15 +32,15 @@ LIVE_TRIALS = 4
 SESSIONS = ("yes-no", "sim:epoc", 20), ("karaone", "sim:neuroscan", 6)
 
 
-def large_cap(n_channels=256, sfreq=2000):
+def large_cap(recipe, n_channels, sfreq):
     """A backlog would show as skipped decisions, or as a latency that grows from trial to trial."""
-    model = simulated.model(simulated.training_set(n_channels, sfreq, 6, ["yes", "no"]))
+    model = simulated.model(simulated.training_set(n_channels, sfreq, 6, ["yes", "no"], recipe))
     with closing(Amplifier(n_channels, sfreq, LIVE_TRIALS)) as sender:
         latencies = session_latencies(sender, model)
     each = len(model.decision_points)
     figures = np.median(latencies[:each]), np.median(latencies[-each:]), max(latencies)
     print_table(
-        f"{n_channels} simulated channels at {sfreq} Hz, live, with a hop of 250 ms",
+        f"{n_channels} simulated channels at {sfreq} Hz, live, with `{recipe}`",
         ("Decisions made", "Median latency, first trial", "Last trial", "Greatest"),
         [(f"{len(latencies)} of {LIVE_TRIALS * each}", *map(duration, figures))],
     )
@@ -103,7 +103,8 @@ def long_session(paradigm, source, trials):
 
 def main():
     print_machine()
-    large_cap()
+    large_cap("effective", 256, 2000)
+    large_cap("adaptive", 62, 1000)
     print_table(
         "A simulated session, and one with ten times the trials",
         ("Session", "Trials", "Memory while decoding", "With the closing export", "A hop"),

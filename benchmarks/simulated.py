@@ -39,15 +39,15 @@ def recording(n_channels, sfreq, trials):
     return Recording(info, n_samples, load, trials)
 
 
-def training_set(n_channels, sfreq, n_trials, labels):
-    """For the recipe `effective`. The trials overlap, so that no two are the same."""
+def training_set(n_channels, sfreq, n_trials, labels, recipe="effective"):
+    """The trials overlap, so that no two are the same."""
     length, step = EPOCH_SECONDS * sfreq, round(0.37 * sfreq)
     trials = [
         Trial(i, labels[i % len(labels)], {"imagined": Span(i * step, i * step + length)})
         for i in range(n_trials)
     ]
     return prepare(
-        [recording(n_channels, sfreq, trials)], load_recipe("effective"), Choice(), cache=False
+        [recording(n_channels, sfreq, trials)], load_recipe(recipe), Choice(), cache=False
     )
 
 
