@@ -28,6 +28,7 @@ VOICES = {
         | {"fleece": "'i:", "goose": "'u:", "trap": "'a:", "thought": "'O:"},
     ),
     "persian-words": ("fa", {}),
+    "syllables": ("en-us", {"fo": "f'o:", "gi": "g'i:"}),
 }
 
 

@@ -84,7 +84,7 @@ def require_number(
     name: str, value: object, least: float, most: float = math.inf, *, whole: bool = False
 ) -> None:
     """None passes."""
-    is_number = isinstance(value, Integral if whole else Real) and math.isfinite(value)  # type: ignore[arg-type]
-    if value is not None and not (is_number and least <= value <= most):
+    is_number = isinstance(value, Integral if whole else Real) and math.isfinite(value)
+    if value is not None and not (is_number and least <= value <= most):  # type: ignore[operator]
         span = f"from {least:g} to {most:g}" if most < math.inf else f"of at least {least:g}"
         raise UsageError(f"`{name}` must be a {'whole ' * whole}number {span}, and is {value!r}.")

@@ -40,6 +40,7 @@ class SessionResult(Prediction):
     lost: int
     interpolated: int
     selections: list[dict[str, Any]] | None
+    false_selections: dict[str, Any] | None
 
 
 class LiveSession:

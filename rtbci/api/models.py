@@ -71,6 +71,7 @@ class Prediction(Report):
     answered: float | None
     answered_accuracy: float | None
     controls: list[dict[str, Any]] | None
+    goal: dict[str, Any] | None
     simulated: bool
 
 

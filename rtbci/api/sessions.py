@@ -66,7 +66,7 @@ __all__ = [
     "require_place",
     "session_seconds",
 ]
-_KEPT = ("subject", "trials", "seed", "mains", "reference", "profile")
+_KEPT = ("subject", "trials", "seed", "mains", "reference", "profile", "error_rate")
 _KEPT_OF_DEVICE = ("channels", "unit", "sfreq", "latency")
 
 
@@ -94,6 +94,9 @@ class SessionOptions(TypedDict, total=False):
     also: Sequence[str] | None
     publish: bool
     timeout: float | None
+    error_rate: float | None
+    osc: str | None
+    trigger: str | None
 
 
 def plan_session(
@@ -141,6 +144,8 @@ def plan_session(
         also=(also,) if isinstance(also, str) else tuple(also),
         publish=options.get("publish", False),
         timeout=options.get("timeout"),
+        osc=options.get("osc"),
+        trigger=options.get("trigger"),
     )
 
 
@@ -172,6 +177,8 @@ def _new_plan(
         options.get("profile"),
     )
     stated = {key: options.get(key) for key in _KEPT_OF_DEVICE}
+    if (error_rate := options.get("error_rate")) is not None:
+        paradigm = paradigm.model_copy(update={"error_rate": float(error_rate)})
     return Plan(
         paradigm,
         str(source),
@@ -194,6 +201,7 @@ def _require_sense(speed: float, options: SessionOptions) -> None:
         require_number(name, options.get(name), least, whole=True)
     for name in ("seconds", "timeout"):
         require_number(name, options.get(name), 1e-9)
+    require_number("error_rate", options.get("error_rate"), 0.001, 0.499)
     require_number("dwell", options.get("dwell"), 0)
     if options.get("mains") not in (None, 50, 60):
         raise UsageError(f"`mains` must be 50 or 60, and is {options.get('mains')!r}.")

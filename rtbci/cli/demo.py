@@ -2,7 +2,7 @@
 
 from rtbci.cli import options
 from rtbci.cli.output import say
-from rtbci.cli.progress import shown_progress
+from rtbci.cli.progress_bars import shown_progress
 
 EXAMPLE = "rtbci demo --source 'sim:epoc?effect=0'"
 _FAINT = "sim:epoc?effect=0.15"  # A rhythm of 2 to 5 microvolts, which the traces do not show.

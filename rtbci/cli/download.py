@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from rtbci.cli import options
 from rtbci.cli.output import show
-from rtbci.cli.progress import shown_progress
+from rtbci.cli.progress_bars import shown_progress
 
 EXAMPLE = "rtbci download feis --participants 01,02 --phases thinking"
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from rtbci.cli import options, output
-from rtbci.cli.progress import shown_progress
+from rtbci.cli.progress_bars import shown_progress
 from rtbci.core.errors import listing
 from rtbci.core.text import names_in
 
@@ -29,9 +29,7 @@ def command(
         str, Option(metavar="S", help="blocks, run, participant, shuffled or shuffled-70-30.")
     ] = "blocks",
     permutations: options.Permutations = None,
-    report: Annotated[
-        Path | None, Option(metavar="FILE.html", help="Write a report, as one web page.")
-    ] = None,
+    report: options.Report = None,
     channels: options.Channels = None,
     duration: options.Duration = None,
     seed: options.Seed = 0,

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from rtbci.cli import options
 from rtbci.cli.output import report
-from rtbci.cli.progress import shown_progress
+from rtbci.cli.progress_bars import shown_progress
 
 EXAMPLE = "rtbci import forest.joblib --trust --like recordings/p01 --out forest.rtbci"
 

@@ -11,8 +11,8 @@ from rtbci.cli.output import say
 from rtbci.core.errors import RtbciError
 from rtbci.core.version import __version__
 
-_COMMANDS = """demo run monitor streams voice replay train predict evaluate recentre features import
-info show export download doctor"""
+_COMMANDS = """demo study progress run monitor streams voice replay train predict evaluate recentre
+features import info show export download doctor"""
 
 app = typer.Typer(
     help="Record, train and decode imagined speech from live EEG. `rtbci` alone opens the app.",

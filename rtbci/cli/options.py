@@ -137,3 +137,51 @@ Permutations = Annotated[
 NoCache = Annotated[
     bool, Option("--no-cache", help="Compute the features afresh, and keep none on disk.")
 ]
+Trials = Annotated[
+    int | None,
+    Option(
+        min=1,
+        max=100_000,
+        metavar="N",
+        help="Run the first N trials; in a study, the calibration's.",
+    ),
+]
+Practice = Annotated[
+    int, Option(min=0, max=1000, metavar="N", help="Begin with N trials that never count.")
+]
+Screen = Annotated[
+    int | None, Option(min=0, metavar="N", help="The participant's monitor; 0 is a window.")
+]
+Photodiode = Annotated[
+    bool, Option("--photodiode", help="Flash a corner of the screen at each cue.")
+]
+Mute = Annotated[bool, Option("--mute", help="Use neither speaker nor microphone.")]
+Latency = Annotated[
+    float | None, Option(metavar="S", help="How long the device lags its own stamps.")
+]
+Also = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="Record this LSL stream too; may be repeated."),
+]
+Publish = Annotated[
+    bool, Option("--publish", help="Send cues and decisions over LSL, open to the network.")
+]
+Timeout = Annotated[
+    float | None,
+    Option(
+        metavar="S",
+        callback=positive,
+        help="Give up on a silent source after S seconds. Default: 30 if unattended.",
+    ),
+]
+Report = Annotated[
+    Path | None, Option(metavar="FILE.html", help="Write a report, as one web page.")
+]
+Osc = Annotated[str | None, Option(metavar="HOST:PORT", help="Send cues and decisions as OSC.")]
+Trigger = Annotated[
+    str | None, Option(metavar="PORT", help="Write a byte at each cue to this serial trigger box.")
+]
+ErrorRate = Annotated[
+    float | None,
+    Option(metavar="P", help="The share of wrong decisions that the gauge allows. Default: 0.1."),
+]

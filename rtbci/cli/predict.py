@@ -2,7 +2,7 @@
 
 from rtbci.cli import options
 from rtbci.cli.output import show
-from rtbci.cli.progress import shown_progress
+from rtbci.cli.progress_bars import shown_progress
 
 EXAMPLE = "rtbci predict run3.edf --model m.rtbci"
 

@@ -1,54 +1,27 @@
-"""Showing long work: as bars on a terminal, and elsewhere as lines for a log."""
+"""`rtbci progress`."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
 
-from rtbci.cli.output import say
-from rtbci.core.clock import Clock
-from rtbci.core.progress import Progress
-from rtbci.core.text import printable
+from typer import Argument
 
-_LINE_SECONDS = 5.0
+from rtbci.cli import options
+from rtbci.cli.output import say, show
+from rtbci.cli.progress_bars import shown_progress
 
-
-@contextmanager
-def shown_progress() -> Iterator[Progress]:
-    if not sys.stderr.isatty():
-        yield progress_lines(Clock())
-        return
-    from rich.console import Console
-    from rich.progress import Progress as Bars
-    from rich.progress import TimeElapsedColumn
-
-    columns = *Bars.get_default_columns(), TimeElapsedColumn()
-    with Bars(*columns, console=Console(stderr=True), transient=True) as bars:
-        bar = bars.add_task("", total=None, visible=False)
-        shown = ""
-
-        def advance(work: str, done: int, total: int) -> None:
-            nonlocal bar, shown
-            if work != shown:
-                bars.remove_task(bar)
-                bar, shown = bars.add_task(printable(work).replace("[", r"\["), total=None), work
-            bars.update(bar, completed=done, total=total or None)
-
-        yield advance
+EXAMPLE = "rtbci progress recordings/study-syllables --report progress.html"
 
 
-def progress_lines(clock: Clock) -> Progress:
-    """A line as each piece of work of a known size begins, and then one every few seconds."""
-    begun, last = set(), clock.now()
+def command(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a study.")],
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show each participant's learning curve in a study."""
+    from rtbci.api.studies import study_progress
 
-    def advance(work: str, done: int, total: int) -> None:
-        nonlocal last
-        if total and work not in begun:
-            begun.add(work)
-            say(f"{work}...")
-        elif clock.now() - last >= _LINE_SECONDS:
-            say(f"{work}: {done} of {total}" if total else f"{work}: {done}")
-        else:
-            return
-        last = clock.now()
-
-    return advance
+    with shown_progress() as progress:
+        result = study_progress(folder, report, progress)
+    if report:
+        say(f"Saved {report}.")
+    show(as_json, result)

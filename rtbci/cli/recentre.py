@@ -2,7 +2,7 @@
 
 from rtbci.cli import options
 from rtbci.cli.output import report
-from rtbci.cli.progress import shown_progress
+from rtbci.cli.progress_bars import shown_progress
 
 EXAMPLE = "rtbci recentre recordings/today --model monday.rtbci --out today.rtbci"
 

@@ -7,7 +7,7 @@ from typer import Option
 
 from rtbci.cli import options
 from rtbci.cli.output import say, warn
-from rtbci.cli.progress import shown_progress
+from rtbci.cli.progress_bars import shown_progress
 
 EXAMPLE = "rtbci replay run3.edf --name eeg --speed 10 --wait"
 

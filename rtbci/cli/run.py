@@ -22,12 +22,8 @@ def command(
     resume: Annotated[
         Path | None, Option(metavar="DIR", help="Go on with this interrupted session.")
     ] = None,
-    trials: Annotated[
-        int | None, Option(min=1, max=100_000, metavar="N", help="Run the first N trials.")
-    ] = None,
-    practice: Annotated[
-        int, Option(min=0, max=1000, metavar="N", help="Begin with N trials that never count.")
-    ] = 0,
+    trials: options.Trials = None,
+    practice: options.Practice = 0,
     dwell: Annotated[
         float, Option(min=0, max=60, metavar="S", help="For `free`: how long a class must hold.")
     ] = 1.0,
@@ -35,13 +31,9 @@ def command(
     seed: options.Seed = None,
     speed: options.Speed = 1.0,
     headless: options.Headless = False,
-    screen: Annotated[
-        int | None, Option(min=0, metavar="N", help="The participant's monitor; 0 is a window.")
-    ] = None,
-    photodiode: Annotated[
-        bool, Option("--photodiode", help="Flash a corner of the screen at each cue.")
-    ] = False,
-    mute: Annotated[bool, Option("--mute", help="Use neither speaker nor microphone.")] = False,
+    screen: options.Screen = None,
+    photodiode: options.Photodiode = False,
+    mute: options.Mute = False,
     speaker: options.Speaker = None,
     microphone: options.Microphone = None,
     mains: options.Mains = None,
@@ -53,24 +45,13 @@ def command(
     channels: options.SourceChannels = None,
     unit: options.Unit = None,
     sfreq: options.TrueRate = None,
-    latency: Annotated[
-        float | None, Option(metavar="S", help="How long the device lags its own stamps.")
-    ] = None,
-    also: Annotated[
-        list[str] | None,
-        Option(metavar="NAME", help="Record this LSL stream too; may be repeated."),
-    ] = None,
-    publish: Annotated[
-        bool, Option("--publish", help="Send cues and decisions over LSL, open to the network.")
-    ] = False,
-    timeout: Annotated[
-        float | None,
-        Option(
-            metavar="S",
-            callback=options.positive,
-            help="Give up on a silent source after S seconds. Default: 30 if unattended.",
-        ),
-    ] = None,
+    latency: options.Latency = None,
+    also: options.Also = None,
+    publish: options.Publish = False,
+    osc: options.Osc = None,
+    trigger: options.Trigger = None,
+    error_rate: options.ErrorRate = None,
+    timeout: options.Timeout = None,
     lsl_peer: options.LslPeers = None,
     lsl_network: options.LslNetwork = False,
     as_json: options.Json = False,
@@ -108,6 +89,9 @@ def command(
         latency=latency,
         also=also,
         publish=publish,
+        osc=osc,
+        trigger=trigger,
+        error_rate=error_rate,
         timeout=timeout,
     )
     if plan.subject == UNNAMED:

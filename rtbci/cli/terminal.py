@@ -4,6 +4,7 @@ import sys
 import threading
 from dataclasses import replace
 
+from rtbci.api.devices import Source
 from rtbci.api.models import Decision
 from rtbci.api.sessions import (
     Checked,
@@ -36,32 +37,40 @@ _WAITING = {
 
 
 def run_in_terminal(plan: Plan, *, ask: bool = False) -> SessionRecord:
-    """With `ask`, and someone at the keyboard, a break waits for Enter."""
-    plan = replace(plan, attended=ask and sys.stdin is not None and sys.stdin.isatty())
     with connected(plan) as source:
-        asked, closing_said = threading.Event(), False
-        with on_interrupt(asked.set):
-            session = Session(plan, source)
-            info, display = source.info, _Display(session)
-            say(f'Recording "{info.name}" ({len(info.eeg_rows)} EEG channels, {info.sfreq:g} Hz).')
-            if plan.earlier and plan.order:
-                say(f"Resuming, with {len(plan.still_to_run)} of {len(plan.order)} trials to go.")
-            if plan.speed != 1 and not source.can_wait:
-                say("A live source keeps its own pace, so --speed only mutes this session.")
-            try:
-                while (event := session.feed.take(0.05)) or session.running:
-                    if asked.is_set():
-                        asked.clear()
-                        session.acquisition.ask("stop")
-                    if event:
-                        display.show(event)
-                    elif session.acquisition.ended and not closing_said:
-                        closing_said = True
-                        display.line(f"Completing the folder, and its {plan.paradigm.layout} copy.")
-            finally:
-                session.acquisition.ask("stop")  # In case the display broke.
-                result = session.result()
-                display.end_line()
+        return run_on(source, plan, ask=ask)
+
+
+def is_attended(ask: bool) -> bool:
+    return ask and sys.stdin is not None and sys.stdin.isatty()
+
+
+def run_on(source: Source, plan: Plan, *, ask: bool) -> SessionRecord:
+    """With `ask`, and someone at the keyboard, a break waits for Enter."""
+    plan = replace(plan, attended=is_attended(ask))
+    asked, closing_said = threading.Event(), False
+    with on_interrupt(asked.set):
+        session = Session(plan, source)
+        info, display = source.info, _Display(session)
+        say(f'Recording "{info.name}" ({len(info.eeg_rows)} EEG channels, {info.sfreq:g} Hz).')
+        if plan.earlier and plan.order:
+            say(f"Resuming, with {len(plan.still_to_run)} of {len(plan.order)} trials to go.")
+        if plan.speed != 1 and not source.can_wait:
+            say("A live source keeps its own pace, so --speed only mutes this session.")
+        try:
+            while (event := session.feed.take(0.05)) or session.running:
+                if asked.is_set():
+                    asked.clear()
+                    session.acquisition.ask("stop")
+                if event:
+                    display.show(event)
+                elif session.acquisition.ended and not closing_said:
+                    closing_said = True
+                    display.line(f"Completing the folder, and its {plan.paradigm.layout} copy.")
+        finally:
+            session.acquisition.ask("stop")  # In case the display broke.
+            result = session.result()
+            display.end_line()
     warn(warning for warning in result.warnings if warning not in display.warned)
     return result
 
@@ -113,7 +122,11 @@ class _Display:
     def _show_provisional(self, decision: Decision) -> None:
         """Without cues there is one each hop for as long as it runs, so only changes are shown."""
         if not self._plan.paradigm.free or decision.predicted != self._last:
-            say(f"{'' if self._line_open else '    so far:'} {decision.predicted or '?'}", end="")
+            text = decision.predicted or "?"
+            if gauge := {} if self._plan.paradigm.free else decision.gauge:
+                fullest = max(gauge, key=gauge.__getitem__)
+                text = f"[{decision.held}]" if decision.held else f"{fullest}:{gauge[fullest]:.0%}"
+            say(f"{'' if self._line_open else '    so far:'} {text}", end="")
             self._line_open, self._last = True, decision.predicted
 
     def _instruction(self, phase: str, label: str) -> str:
@@ -133,7 +146,8 @@ class _Display:
         target = model.class_of.get(decision.prompt)
         judged = "not scored" if target not in decision.scores else f"wrong; it was {target}"
         judged = "correct" if target == decision.predicted else judged
-        return f"{decision.predicted} (score {decision.scores[decision.predicted]:.2f}), {judged}"
+        score, when = decision.scores[decision.predicted], f" after {decision.seconds:g} s"
+        return f"{decision.predicted} (score {score:.2f}){when * bool(decision.gauge)}, {judged}"
 
     def _await_enter(self) -> None:
         sys.stdin.readline()

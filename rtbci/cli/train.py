@@ -6,7 +6,7 @@ from typer import Context, Option
 
 from rtbci.cli import options
 from rtbci.cli.output import report
-from rtbci.cli.progress import shown_progress
+from rtbci.cli.progress_bars import shown_progress
 from rtbci.core.errors import listing
 
 EXAMPLE = "rtbci train run1.edf run2.edf --recipe adaptive --labels T1,T2 --out m.rtbci"

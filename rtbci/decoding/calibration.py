@@ -10,11 +10,17 @@ from rtbci.core.stream import Array
 
 @dataclass(frozen=True)
 class Calibration:
-    """For each of the epoch's `lengths`: each class's bias in log score, and the slope after it."""
+    """For each of the epoch's `lengths`: each class's bias in log score, and the slope after it.
+
+    `held_out` has the calibrated log scores `(trials, lengths, classes)` of the training trials
+    under cross-validation, and `truths` their classes.
+    """
 
     lengths: Array
     biases: Array
     slopes: Array
+    held_out: Array | None = None
+    truths: Array | None = None
 
     def apply(self, scores: Array, length: int) -> Array:
         """`scores` are `(..., classes)`."""

@@ -15,16 +15,18 @@ from rtbci.core.stream import Array, StreamInfo
 from rtbci.decoding import fingerprints
 from rtbci.decoding.front_end import FrontEnd, Intake, channels_without_signal
 from rtbci.decoding.recentred_epochs import Recentring
+from rtbci.dsp.artefacts import artefact_at_end
 from rtbci.dsp.ring import RingBuffer
 from rtbci.recording.recording import Recording
 
 LONGEST_CHUNK_SECONDS = 8.0
 _LATE_SECONDS = 30.0  # How long after its samples a marker may arrive.
+_USUAL_SECONDS = 8.0  # What an artefact is measured against.
 
 
 @dataclass(frozen=True)
 class Fault:
-    """Why there is no epoch: `gap`, `incomplete`, `late-marker` or `no-signal`."""
+    """Why there is no epoch: `gap`, `incomplete`, `late-marker`, `no-signal` or `ended-early`."""
 
     code: str
     channels: tuple[str, ...] = ()
@@ -49,9 +51,12 @@ class Epoch:
 
 
 class EpochBuffer:
-    """The recent filtered signal. Onsets are the stream's sample numbers; lengths, the model's."""
+    """The recent filtered signal. Onsets are the stream's sample numbers; lengths, the model's.
 
-    def __init__(self, intake: Intake, info: StreamInfo) -> None:
+    With `watch`, it keeps the unfiltered signal too, to look for artefacts in.
+    """
+
+    def __init__(self, intake: Intake, info: StreamInfo, *, watch: bool = False) -> None:
         self._intake, self._front = intake, FrontEnd(intake, info)
         spare = round((LONGEST_CHUNK_SECONDS + _LATE_SECONDS) * intake.sfreq)
         n_rows = len(intake.ch_names) * len(intake.filter.bands)
@@ -59,6 +64,10 @@ class EpochBuffer:
         self._rows = intake.rows_in(info)
         self._raw = RingBuffer(2, math.ceil(self._ring.capacity * info.sfreq / intake.sfreq) + 1)
         self._recentring = Recentring(intake, self._ring) if intake.filter.recentre else None
+        self._usual = round(_USUAL_SECONDS * intake.sfreq)
+        self._unfiltered = (
+            RingBuffer(len(self._rows), self._ring.capacity + self._usual) if watch else None
+        )
         self._longest = round(LONGEST_CHUNK_SECONDS * info.sfreq)
         self._breaks: list[int] = []
         self.taken = self._before = 0
@@ -92,6 +101,8 @@ class EpochBuffer:
                 self._breaks.append(self._ring.total)
             signal = self._front.unfiltered(chunk[:, start - first : stop - first])
             self._ring.append(self._front.filtered(signal))
+            if self._unfiltered:
+                self._unfiltered.append(signal)
             if self._recentring:
                 self._recentring.follow(signal)
 
@@ -120,6 +131,14 @@ class EpochBuffer:
             epoch, fingerprints.snippet(mix), fingerprints.outline(one), dead, (basis, dead)
         )
 
+    def artefact(self, span: Span, length: int) -> str | None:
+        """A blink or a clench at the end of an epoch that `read` has just given."""
+        assert self._unfiltered is not None
+        stop = self._index(span.start) + length
+        unbroken = [0, *self._breaks][bisect_left(self._breaks, stop)]
+        signal = self._unfiltered.read(max(unbroken, stop - self._usual), stop)
+        return artefact_at_end(signal, self._intake.sfreq)
+
     def _index(self, sample: int) -> int:
         return self._front.resampler.index(self._before + sample)
 
@@ -127,12 +146,23 @@ class EpochBuffer:
 def cut_epochs(
     recording: Recording, intake: Intake, spans: Sequence[Span]
 ) -> Iterator[Epoch | Fault]:
-    """The epoch of each span, given in time order, from one pass through the recording."""
+    """The epoch of each span, given in time order, from one pass through the recording.
+
+    That of a trial which the gauge ended early is as short as the trial.
+    """
     buffer, waiting = EpochBuffer(intake, recording.info), deque(spans)
     for _ in buffer.fed(recording):
         while waiting and buffer.available(waiting[0].start) == intake.length:
-            yield buffer.read(waiting.popleft(), intake.length)
+            span = waiting.popleft()
+            yield buffer.read(span, length_of(recording, intake, span))
         if not waiting:
             return
     for span in waiting:
-        yield buffer.read(span, intake.length)
+        yield buffer.read(span, length_of(recording, intake, span))
+
+
+def length_of(recording: Recording, intake: Intake, span: Span) -> int:
+    """At the model's rate. The cue that ends a trial may fall a sample before the decision's."""
+    if not recording.ended_early(span):
+        return intake.length
+    return min(intake.length, math.ceil((len(span) + 1) * intake.sfreq / recording.sfreq))

@@ -27,6 +27,9 @@ class Decision:
     For an abstention `predicted` is None, and `reason` says why. `seen` says that the model was
     trained on this very signal, and `without` names the channels that it did without.
 
+    With `feedback = "goal"`, `gauge` is how full each class's gauge is, from 0 to 1, and `held`
+    says why it stood still at this hop.
+
     Example:
         >>> print(decision.predicted if decision.final else decision.scores)
     """
@@ -41,6 +44,8 @@ class Decision:
     reason: str | None = None
     seen: bool = False
     without: list[str] = field(default_factory=list)
+    gauge: dict[str, float] = field(default_factory=dict)
+    held: str | None = None
 
 
 def done_without(channels: Iterable[str]) -> list[Notice]:
@@ -135,7 +140,7 @@ class Model:
                 None if reason else self.classes[int(scores.argmax())],
                 dict(zip(self.classes, scores.tolist(), strict=True)),
                 reason or None,
-                seen=final and self._has_seen(epoch),
+                seen=(final or self.calibration is not None) and self._has_seen(epoch),
                 without=list(epoch.without),
             )
 

@@ -81,7 +81,8 @@ def save_model(model: Model, path: Path) -> None:
     optional = {"centre": model.centre, "alignment": model.alignment, "snippets": model.snippets}
     arrays |= {name: array for name, array in optional.items() if array is not None}
     if model.calibration:
-        arrays |= {f"calibration/{k}": array for k, array in asdict(model.calibration).items()}
+        calibration = asdict(model.calibration).items()
+        arrays |= {f"calibration/{k}": array for k, array in calibration if array is not None}
     arrays["probe/input"] = np.random.default_rng(0).normal(0, 30, _PROBE_VALUES).astype("f4")
     arrays["probe/features"], arrays["probe/scores"] = _probe(model, arrays["probe/input"])
     with staged(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -144,6 +145,10 @@ def _assemble(name: str, header: _Header, arrays: dict[str, NDArray[Any]]) -> Mo
     )
     context = header.recipe.context(header.sfreq, len(header.known_classes))
     facts = header.known_classes, len(header.classes), header.usual_power
+    if "held_out" in calibration:
+        shape = len(calibration["truths"]), len(calibration["lengths"]), len(header.classes)
+        if calibration["held_out"].shape != shape or not np.isfinite(calibration["held_out"]).all():
+            raise ValueError("its calibration trials do not fit it")
     return Model(
         name,
         Intake(

@@ -127,6 +127,11 @@ class Recipe(Settings):
         return [*self.feature_parts, *halves, chosen, *scaling, self.classifier]
 
     @property
+    def takes_any_length(self) -> bool:
+        """Whether it learns from epochs of several lengths at once."""
+        return self.does_without  # Both follow from features that are means over windows.
+
+    @property
     def does_without(self) -> bool:
         """Whether it can decode an epoch in which some channels have no signal."""
         return isinstance(self.features, EffectiveAndTangent) and not (self.wavelet or self.spatial)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import partial
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
@@ -41,7 +42,7 @@ def judge_recipe(
     """Cross-validate, as if this were the only comparison. 0 permutations skip that test."""
     data, split, real = validation.data, validation.split, validation.real(progress)
     examples, names = data.examples, data.examples.participants
-    n_classes, seconds = len(examples.classes), _trial_seconds(examples, data.intake)
+    n_classes, seconds = len(examples.classes), trial_seconds(examples, data.intake)
     own = {names[rows[0]]: real.where(rows) for rows in groups_of(names)}
     figures = partial(Figures.of, alike=examples.epochs_a_trial)
     result = Result(
@@ -73,7 +74,7 @@ def judge_model(
 ) -> Result:
     """A model that stays as it is, on trials that came after its training."""
     (name,) = set(examples.participants)
-    seconds, simulated = _trial_seconds(examples, intake), examples.recordings[0].info.simulated
+    seconds, simulated = trial_seconds(examples, intake), examples.recordings[0].info.simulated
     figures = Figures.of(
         real, len(classes), seconds, cross_validated=False, alike=examples.epochs_a_trial
     )
@@ -119,12 +120,19 @@ def _with_an_effect(result: Result) -> list[str | None]:
     return [*found, *[EVERYONE] * (result.tested.p_value < SIGNIFICANCE)]
 
 
-def _trial_seconds(examples: Examples, intake: Intake) -> float:
-    """The usual time from one chosen trial to the next, with its cues and rests."""
-    onsets: dict[int, list[float]] = {}
+def trial_seconds(examples: Examples, intake: Intake) -> float:
+    """The usual time from one chosen trial to the next, with its cues and rests.
+
+    Where a gauge ends the trials, each one's own length counts.
+    """
+    onsets: dict[int, list[tuple[float, float]]] = {}
+    saved = []
     for item in examples.items:
         if item.phase == examples.phase:
-            at = examples.recordings[item.recording].times(item.span.start, item.span.start + 1)
-            onsets.setdefault(item.recording, []).append(float(at[0]))
-    steps = [float(step) for times in onsets.values() for step in np.diff(times)]
-    return max(median(steps or [0.0]), intake.seconds)
+            recording, span = examples.recordings[item.recording], item.span
+            planned = recording.design.phase_seconds.get(item.phase, 0)
+            saved.append((planned - len(span) / recording.sfreq) * recording.ended_early(span))
+            at = recording.times(span.start, span.start + 1)
+            onsets.setdefault(item.recording, []).append((float(at[0]), saved[-1]))
+    steps = [b - a + less for times in onsets.values() for (a, less), (b, _) in pairwise(times)]
+    return max(median(steps or [0.0]), intake.seconds) - float(np.mean(saved or [0.0]))

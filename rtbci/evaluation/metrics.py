@@ -20,6 +20,10 @@ def worth(y: Targets) -> float:
     return len(counts) ** 2 / float((1 / counts).sum())
 
 
+def independent_trials(y: Targets, *, cross_validated: bool) -> float:
+    return worth(y) / (_DEPENDENCE if cross_validated else 1)
+
+
 def interval(
     y: Targets, score: float, *, cross_validated: bool = True, alike: float = 1.0
 ) -> tuple[float, float]:
@@ -27,7 +31,7 @@ def interval(
 
     So many as `alike` count as one, as epochs do that were cut from one trial.
     """
-    n = worth(y) / alike / (_DEPENDENCE if cross_validated else 1)
+    n = independent_trials(y, cross_validated=cross_validated) / alike
     centre = score + _Z95**2 / (2 * n)
     half = _Z95 * math.sqrt(score * (1 - score) / n + _Z95**2 / (4 * n * n))
     scale = 1 + _Z95**2 / n

@@ -9,13 +9,15 @@ import numpy as np
 
 from rtbci.core.errors import Notice, listing
 from rtbci.core.markers import Span, Trial
+from rtbci.decoding.gauge import can_reach_goal
 from rtbci.decoding.long_runs import long_runs_warning
 from rtbci.decoding.model import Decision, Model, done_without
 from rtbci.decoding.offline import decoded_phases
 from rtbci.decoding.parts.abstain import ABSTAINED
+from rtbci.evaluation.closed_loop import GoalRates
 from rtbci.evaluation.cross_validation import Predictions
 from rtbci.evaluation.figures import Figures
-from rtbci.evaluation.judge import judge_model
+from rtbci.evaluation.judge import judge_model, trial_seconds
 from rtbci.evaluation.verdict import SEEN, Result
 from rtbci.recording.recording import Recording
 from rtbci.training.examples import Example, Examples
@@ -35,7 +37,10 @@ _TOLD = (
 
 @dataclass(frozen=True)
 class Outcome:
-    """`label` is the trial's class under the model's task, and `prompt` what was shown."""
+    """`label` is the trial's class under the model's task, and `prompt` what was shown.
+
+    `seconds` is how much of the phase its decision took.
+    """
 
     index: int
     label: str
@@ -47,6 +52,7 @@ class Outcome:
     reason: str | None
     phase: str = "imagined"
     without: list[str] = field(default_factory=list)
+    seconds: float | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,7 @@ class Outcomes:
     trials: list[Outcome]
     warnings: list[Notice]
     result: Result | None = None
+    goal: GoalRates | None = None
 
     @property
     def score(self) -> Figures | None:
@@ -66,6 +73,7 @@ class Outcomes:
             return ""
         figures = result.figures
         right = f"{round(figures.accuracy * figures.n_trials)} of {figures.n_trials} right."
+        right = str(self.goal or right)
         if figures.chance == 1:
             where = " simulated" * result.simulated
             return f"{right} All{where} trials are of one class, so that says nothing of the model."
@@ -76,6 +84,7 @@ class Outcomes:
         return {
             "trials": [asdict(trial) for trial in self.trials],
             **{k: content.get(k) for k in _TOLD},
+            "goal": self.goal and asdict(self.goal),
         }
 
 
@@ -115,23 +124,33 @@ def judge(recording: Recording, model: Model | None, decisions: Sequence[Decisio
     scored = [
         (at, outcome) for at, outcome in zip(reached, outcomes, strict=True) if outcome.scored
     ]
-    result = _verdict(recording, model, scored, warnings) if scored else None
-    return Outcomes(outcomes, result.warnings if result else warnings, result)
+    return (
+        _scored(recording, model, outcomes, scored, warnings)
+        if scored
+        else Outcomes(outcomes, warnings)
+    )
 
 
-def _verdict(
+def _scored(
     recording: Recording,
     model: Model,
+    outcomes: list[Outcome],
     scored: list[tuple[tuple[Trial, str, Span], Outcome]],
     warnings: list[Notice],
-) -> Result:
+) -> Outcomes:
     items = [Example(0, *place, outcome.label) for place, outcome in scored]
     examples = Examples([recording], model.phase, model.class_of, items, [], model.against_rest)
     number = {name: at for at, name in enumerate(model.classes)}
     y = np.array([number[outcome.label] for _, outcome in scored])
     said = np.array([number.get(outcome.predicted or "", ABSTAINED) for _, outcome in scored])
     real = Predictions(np.arange(len(y)), y, said)
-    return judge_model(examples, real, list(model.classes), model.intake, warnings)
+    result = judge_model(examples, real, list(model.classes), model.intake, warnings)
+    if not (recording.design.error_rate and can_reach_goal(model)):
+        return Outcomes(outcomes, result.warnings, result)
+    trials = [(each.label, each.predicted, each.seconds or 0.0) for _, each in scored]
+    pace = trial_seconds(examples, model.intake)
+    goal = GoalRates.of(trials, len(set(y)), recording.design.error_rate, pace)
+    return Outcomes(outcomes, result.warnings, result, goal)
 
 
 def _recentring_warnings(
@@ -173,4 +192,5 @@ def _decided(
         problem or decision.reason,
         phase,
         decision.without,
+        decision.seconds if decision.scores else None,
     )

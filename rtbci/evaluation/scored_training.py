@@ -62,26 +62,36 @@ def train(
     if confidence is not None:
         recipe = recipe.with_confidence(confidence)
     data = prepare(recordings, recipe, choice, progress, cache=cache)
-    score, verdict, warnings, trials = None, _TOO_FEW, data.examples.warnings, []
-    if split := _split_for(data):
-        cued = _without_rest(data)
-        count = USUAL_PERMUTATIONS * _is_quick(data) if permutations is None else permutations
-        controls, validation = controls_for(cued, split, seed), CrossValidation(cued, split, seed)
-        result = judge_recipe(
-            validation, count, controls, progress, stop_early=permutations is None
-        )
-        result.recipes_tried = recipes_tried(data) if cache else None
-        score, verdict, warnings = _score(result), _in_words(result), result.warnings
-        trials = result.trials
-        if cued is not data:
-            whole = judge_recipe(CrossValidation(data, split, seed), 0, None, progress).figures
-            score |= {**_figures(whole), "without_rest": _figures(result.figures)}
-            verdict = f"With the easy class rest: {whole}. The verdict is without it. {verdict}"
+    score, verdict, warnings, trials = assess(data, progress, seed, permutations, count_it=cache)
     progress("Fitting", 0, 1)
     model = fit_model(data, name, seed, progress)
     progress("Fitting", 1, 1)
     model = replace(model, origin={**model.origin, "score": score, "verdict": verdict})
     return Trained(model, warnings, verdict, trials)
+
+
+def assess(
+    data: TrainingSet,
+    progress: Progress = silent,
+    seed: int = 0,
+    permutations: int | None = None,
+    *,
+    count_it: bool = False,
+) -> tuple[dict[str, Any] | None, str, list[Notice], list[HeldOutTrial]]:
+    """The score, verdict, warnings and trials. `count_it` counts the recipe as tried."""
+    if not (split := _split_for(data)):
+        return None, _TOO_FEW, data.examples.warnings, []
+    cued = _without_rest(data)
+    count = USUAL_PERMUTATIONS * _is_quick(data) if permutations is None else permutations
+    controls, validation = controls_for(cued, split, seed), CrossValidation(cued, split, seed)
+    result = judge_recipe(validation, count, controls, progress, stop_early=permutations is None)
+    result.recipes_tried = recipes_tried(data) if count_it else None
+    score, verdict = _score(result), _in_words(result)
+    if cued is not data:
+        whole = judge_recipe(CrossValidation(data, split, seed), 0, None, progress).figures
+        score |= {**_figures(whole), "without_rest": _figures(result.figures)}
+        verdict = f"With the easy class rest: {whole}. The verdict is without it. {verdict}"
+    return score, verdict, result.warnings, result.trials
 
 
 def _split_for(data: TrainingSet) -> str | None:

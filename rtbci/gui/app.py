@@ -9,7 +9,8 @@ from PyQt5.QtWidgets import QApplication, QWidget
 
 from rtbci.api.devices import Source, set_reach
 from rtbci.api.sessions import CAVEAT, Decoder, Demo, Plan, SessionRecord, require_place
-from rtbci.core.errors import RtbciError
+from rtbci.api.studies import Day
+from rtbci.core.errors import Notice, RtbciError
 from rtbci.core.interrupts import on_interrupt
 from rtbci.core.text import names_in
 from rtbci.gui import style
@@ -45,16 +46,23 @@ def open_app() -> None:
 def run_in_window(plan: Plan, screen: int | None = None, photodiode: bool = False) -> SessionRecord:
     """The window closes when the session is complete."""
     require_place(plan)
-    window = _window_for(plan)
-    window.setup.photodiode.setChecked(photodiode)
-    if screen is not None:
-        window.setup.screen_choice.setCurrentIndex(screen)
-    return _run_to_result(window, plan, lambda _: False)
+    return _run_to_result(_window_for(plan, screen, photodiode), plan, lambda _: False)
+
+
+def day_in_window(
+    day: Day, screen: int | None, photodiode: bool
+) -> tuple[list[SessionRecord], list[Notice]]:
+    """The window stays open on the learning curve, until the operator closes it."""
+    window = _window_for(day.template, screen, photodiode)
+    window.only_watch(study=True)
+    window.study.is_last = True
+    window.study.begin(day)
+    _run(window, window.log.complain)
+    return window.study.records, window.study.warnings
 
 
 def demo_in_window(demo: Demo) -> SessionRecord:
-    window = _window_for(demo.calibration())
-    window.setup.screen_choice.setCurrentIndex(0)
+    window = _window_for(demo.calibration(), screen=0)
     window.log.say(CAVEAT)
 
     def give_feedback(model: Decoder) -> None:
@@ -90,10 +98,13 @@ def monitor_in_window(source: Source, seconds: float | None) -> None:
         raise failures[0]
 
 
-def _window_for(plan: Plan) -> OperatorWindow:
+def _window_for(plan: Plan, screen: int | None = None, photodiode: bool = False) -> OperatorWindow:
     application()
     window = OperatorWindow(plan.speed)
     window.only_watch()
+    window.setup.photodiode.setChecked(photodiode)
+    if screen is not None:
+        window.setup.screen_choice.setCurrentIndex(screen)
     return window
 
 

@@ -12,6 +12,7 @@ from rtbci.gui.jobs import Jobs
 
 _FRAME_MILLISECONDS = 25
 _CUE_MARGIN_SECONDS = 0.004
+_OF_SIMULATION = ("seed", "mains", "day", "clock")  # Options that a live source does not use.
 
 
 class Controller(QObject):
@@ -59,7 +60,7 @@ class Controller(QObject):
         """On the open connection if that fits. A recording or a simulation starts afresh."""
         wanted, source = plan.source_options, self.source
         address, options = self._opened_as or ("", wanted)
-        same = replace(options, seed=wanted.seed, mains=wanted.mains, clock=wanted.clock) == wanted
+        same = replace(options, **{key: getattr(wanted, key) for key in _OF_SIMULATION}) == wanted
         if not source or source.can_wait or address != plan.source or not same:
             self.disconnect_source()
         monitor, self._monitor = self._monitor, None

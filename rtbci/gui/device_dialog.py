@@ -19,6 +19,8 @@ _HINTS = {
     "lsl-peer": "other machines to search; from the next start",
     "speaker": "its name or number, if not the usual one",
     "microphone": "its name or number, if not the usual one",
+    "osc": "HOST:PORT, to send cues and decisions to",
+    "trigger": "the serial port of a trigger box, such as COM3",
 }
 
 
@@ -39,14 +41,5 @@ class DeviceDialog(QDialog):
         return self.fields[flag].text().strip() or None
 
     def for_plan(self) -> dict[str, Any]:
-        flags = (
-            "profile",
-            "channels",
-            "unit",
-            "sfreq",
-            "latency",
-            "markers",
-            "speaker",
-            "microphone",
-        )
+        flags = (flag for flag in _HINTS if flag not in ("also", "lsl-peer"))
         return {"also": names_in(self.value("also")), **{flag: self.value(flag) for flag in flags}}

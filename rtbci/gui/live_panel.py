@@ -38,6 +38,8 @@ class LivePanel(QWidget):
         self.trial, self.phase = style.label("No session yet", size=20), style.label(size=15)
         self.figures = {name: style.label("-") for name in _FIGURES}
         self.bars, self.confusion, self.score = ScoreBars(), Confusion(), style.label()
+        self.held, self._bars_title = style.label(), style.label(dim=True)
+        self.held.setStyleSheet(f"color: {style.YELLOW}")
         self.note = QLineEdit()
         self.note.setPlaceholderText("Note (N), then Enter")
         self.note.returnPressed.connect(self._add_note)
@@ -65,6 +67,8 @@ class LivePanel(QWidget):
         self._session, self._cue, self._waiting = session, None, None
         self._finals, self._flagged, self.bars.scores = {}, set(), {}
         self.trial.setText("Starting")
+        self._bars_title.setText("Scores")
+        self.held.clear()
         self.phase.setText("Checking the signal")
         self.confusion.classes = session.plan.model.classes if session.plan.model else ()
         self._decoder.setVisible(session.plan.model is not None)
@@ -110,7 +114,9 @@ class LivePanel(QWidget):
                 self._flagged.add(event.trial)
                 self._show_score()
             case Decision():
-                self.bars.scores = event.scores
+                self.bars.scores = event.gauge or event.scores
+                self.held.setText(f"The gauge holds still: {event.held}" if event.held else "")
+                self._bars_title.setText("The gauge" if event.gauge else "Scores")
                 self.bars.update()
                 if event.final:
                     self._finals[event.trial] = event
@@ -206,7 +212,8 @@ class LivePanel(QWidget):
         keys.addWidget(self.note, 2, 0, 1, 2)
         decoder = QVBoxLayout(self._decoder)
         decoder.setContentsMargins(0, 0, 0, 0)
-        decoder.addWidget(style.caption(self.bars, "Scores"))
+        for widget in (self._bars_title, self.bars, self.held):
+            decoder.addWidget(widget)
         decoder.addWidget(self.score)
         decoder.addWidget(style.caption(self.confusion, "Prompts (rows) against guesses"), 1)
         self._decoder.hide()
@@ -218,6 +225,6 @@ class LivePanel(QWidget):
         layout.addLayout(keys)
         layout.addWidget(self._decoder, 100)
         layout.addStretch(1)
-        for fixed in (self.trial, self.phase, *self.figures.values()):
+        for fixed in (self.trial, self.phase, self.held, *self.figures.values()):
             fixed.setWordWrap(False)  # A label that wraps lays the window out anew at each change.
             fixed.setMinimumWidth(1)

@@ -5,10 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import (
     QGridLayout,
-    QScrollArea,
     QTabWidget,
     QVBoxLayout,
     QWidget,
@@ -25,6 +23,7 @@ from rtbci.api.sessions import (
     refit,
 )
 from rtbci.core.stream import Chunk
+from rtbci.gui import style
 from rtbci.gui.controller import Controller
 from rtbci.gui.job_bar import JobBar
 from rtbci.gui.live_panel import LivePanel
@@ -33,6 +32,7 @@ from rtbci.gui.participant import ParticipantWindow
 from rtbci.gui.sessions_panel import SessionsPanel
 from rtbci.gui.setup_panel import SetupPanel
 from rtbci.gui.signal_view import SignalView
+from rtbci.gui.study_panel import StudyPanel
 from rtbci.gui.train_panel import TrainPanel
 from rtbci.gui.voice_dialog import VoiceDialog
 
@@ -54,6 +54,9 @@ class OperatorWindow(QWidget):
         )
         self.train = TrainPanel(self.controller, self._use_model, self._start_as_set_up)
         self.sessions = SessionsPanel(self.controller, self.train.recipe.currentText, self._resume)
+        self.study = StudyPanel(
+            self.controller, lambda: replace(self.setup.plan(), speed=self._speed), self.start
+        )
         self.tabs, self.log, self.progress = (
             QTabWidget(),
             MessageLog(),
@@ -68,6 +71,9 @@ class OperatorWindow(QWidget):
         self.controller.finished.connect(self._finished)
         self.controller.jobs.failed.connect(self.log.complain)
         self.controller.jobs.changed.connect(self._show_state)
+        self.study.wanted.connect(self._show_study)
+        self.study.completed.connect(self._thank)
+        self.study.said.connect(self.log.show_event)
         self.setWindowTitle("rtbci")
         self.resize(1340, 700)
         self._show_state()
@@ -76,10 +82,11 @@ class OperatorWindow(QWidget):
         self._open_participant(plan)
         self.controller.start(replace(plan, attended=True, on_screen=True))
 
-    def only_watch(self) -> None:
-        """For a session that the command line has set up: only its own tab is offered."""
+    def only_watch(self, *, study: bool = False) -> None:
+        """For what the command line has set up: only its own tabs are offered."""
         for page in range(self.tabs.count()):
-            self.tabs.setTabVisible(page, self.tabs.widget(page) is self.live)
+            is_own = self.tabs.widget(page) in (self.live, study and self._study_page)
+            self.tabs.setTabVisible(page, is_own)
         self._guides = False
 
     def closeEvent(self, event: Any) -> None:
@@ -91,6 +98,13 @@ class OperatorWindow(QWidget):
         else:
             self._close_participant()
             self.controller.close()
+
+    def _thank(self) -> None:
+        if self.participant:
+            self.participant.show_message("done")
+
+    def _show_study(self) -> None:
+        self.tabs.setCurrentWidget(self._study_page)
 
     def _start_as_set_up(self) -> None:
         self._start_with_model(self.setup.plan())
@@ -130,7 +144,10 @@ class OperatorWindow(QWidget):
         self._close_participant()
         patch = self.setup.photodiode.isChecked()
         self.participant = ParticipantWindow(
-            plan.paradigm, heard=plan.uses_speaker, photodiode=patch
+            plan.paradigm,
+            heard=plan.uses_speaker,
+            photodiode=patch,
+            gauged=plan.model.classes if plan.model and plan.error_rate else (),
         )
         self.participant.closed.connect(self._participant_closed)
         if not plan.paradigm.follow:
@@ -161,7 +178,9 @@ class OperatorWindow(QWidget):
         match event:
             case Decision(final=True) if session and session.plan.paradigm.free:
                 self.log.say(f"Selected: {event.predicted}")
-            case Waiting(reason="break") if session and self.train.refit.isChecked():
+            case Waiting(reason="break") if (
+                session and self.train.refit.isChecked() and not self._in_study(session.plan.out)
+            ):
                 self._refit(session)
 
     def _refit(self, session: Session) -> None:
@@ -177,30 +196,36 @@ class OperatorWindow(QWidget):
 
     def _finished(self, result: SessionRecord | None) -> None:
         self.live.end(result)
+        in_study = result is not None and self._in_study(result.folder)
         if self.participant:
-            self.participant.show_message("done")
+            self.participant.show_message("break" if in_study else "done")
         self.sessions.list_sessions()
         if result is None:
             return
         self.log.show_result(result)
         self.train.list_sessions(result.folder)
         is_calibration = result.recording.trials and not (result.failure or result.outcomes.score)
-        if self._guides and is_calibration:
+        if self._guides and is_calibration and not in_study:
             self.tabs.setCurrentWidget(self.train)
 
+    def _in_study(self, session: Path) -> bool:
+        return self.study.day is not None and session.parent == self.study.day.folder.path
+
     def _show_state(self) -> None:
-        for panel in (self.setup, self.train, self.sessions):
+        for panel in (self.setup, self.study, self.train, self.sessions):
             panel.setEnabled(not self.controller.busy)
         if self._closing and not (self.controller.session or self.controller.is_starting):
             self.close()
 
     def _lay_out(self) -> None:
-        scroll = QScrollArea()
-        scroll.setWidget(self.setup)
-        scroll.setWidgetResizable(True)
-        scroll.setFrameShape(QScrollArea.NoFrame)
-        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        pages = {"Set-up": scroll, "Session": self.live, "Train": self.train, "Past": self.sessions}
+        self._study_page = style.scrolling(self.study)
+        pages = {
+            "Set-up": style.scrolling(self.setup),
+            "Study": self._study_page,
+            "Session": self.live,
+            "Train": self.train,
+            "Past": self.sessions,
+        }
         for title, page in pages.items():
             page.setAutoFillBackground(True)
             self.tabs.addTab(page, title)

@@ -1,7 +1,7 @@
 """What the participant sees. Each phase has a sign of its own, and sizes follow the screen's."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from PyQt5.QtCore import QElapsedTimer, QRect, QRectF, Qt, QTimer, pyqtSignal
@@ -12,6 +12,7 @@ from rtbci.api.models import Decision
 from rtbci.api.sessions import Cue, Paradigm, SessionEvent, Waiting
 from rtbci.gui import style
 from rtbci.gui.bars import draw_bars
+from rtbci.gui.gauge import Gauge
 from rtbci.gui.signs import draw_bubble, draw_sign
 
 PATCH_MILLISECONDS = 100
@@ -29,8 +30,18 @@ _WRAPPED = int(Qt.AlignmentFlag.AlignCenter) | Qt.TextFlag.TextWordWrap
 class ParticipantWindow(QWidget):
     closed = pyqtSignal()
 
-    def __init__(self, paradigm: Paradigm, *, heard: bool, photodiode: bool = False) -> None:
+    def __init__(
+        self,
+        paradigm: Paradigm,
+        *,
+        heard: bool,
+        photodiode: bool = False,
+        gauged: Sequence[str] = (),
+    ) -> None:
+        """`gauged` are the classes of the gauge, if there is one."""
         super().__init__()
+        names = {name: paradigm.text_for(name) for name in gauged}
+        self.gauge = Gauge(names, lambda: self.update(self._middle())) if names else None
         self.cue: Cue | None = None
         self._paradigm, self._heard, self._photodiode = paradigm, heard, photodiode
         self._message: str | None = paradigm.instructions
@@ -70,6 +81,8 @@ class ParticipantWindow(QWidget):
         """Paints at once. If the window is hidden, `on_painted` waits until it is not."""
         if self._decision and (cue.phase == "imagined" or self._decision.trial != cue.trial):
             self._decision = None
+        if self.gauge:
+            self.gauge.empty()
         last = cue.phase is None and cue.seconds is None and cue.trial + 1 == cue.n_trials
         self.cue, self._on_painted = cue, on_painted
         self._message = _MESSAGES["done"] if last else None
@@ -90,6 +103,8 @@ class ParticipantWindow(QWidget):
     def show_decision(self, decision: Decision) -> None:
         if self.cue and decision.trial == self.cue.trial and self._paradigm.feedback != "none":
             self._decision = decision
+            if self.gauge and decision.gauge:
+                self.gauge.move_to(decision.gauge)
             if self._paradigm.feedback == "bars" or (
                 decision.final and self.cue.phase != "imagined"
             ):
@@ -139,6 +154,8 @@ class ParticipantWindow(QWidget):
         )
         if cue.phase == "imagined":
             painter.drawEllipse(centre, 0.28 * unit, 0.28 * unit)
+            if self.gauge:
+                self.gauge.draw(painter, centre, unit)
         elif cue.phase == "speaking":
             draw_bubble(painter, centre, unit)
         if shown:
@@ -147,7 +164,7 @@ class ParticipantWindow(QWidget):
         if cue.phase == "imagined" and self._paradigm.feedback == "bars" and self._decision:
             area = QRectF(centre.x() - 0.4 * unit, 0.81 * self.height(), 0.8 * unit, 0.18 * unit)
             draw_bars(painter, area, self._decision.scores, 3, 0.08 * unit)
-        else:
+        elif not (self.gauge and cue.phase == "imagined"):
             self._text(painter, caption, 0.89, 0.06, style.DIM)
         if cue.practice:
             self._text(painter, "Practice", 0.07, 0.045, style.DIM)
@@ -184,7 +201,9 @@ class ParticipantWindow(QWidget):
 
     def _beat(self) -> float | None:
         phase = self._paradigm.phase(self.cue.phase) if self.cue else None
-        return phase.beat if phase and phase.name in ("imagined", "speaking") else None
+        return (
+            phase.beat if phase and phase.pulse and phase.name in ("imagined", "speaking") else None
+        )
 
     def _swell(self) -> float:
         """1 on each beat, and dying away until the next."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtGui import QColor, QFont, QPalette
-from PyQt5.QtWidgets import QApplication, QLabel, QPushButton, QVBoxLayout, QWidget
+from PyQt5.QtWidgets import QApplication, QLabel, QPushButton, QScrollArea, QVBoxLayout, QWidget
 
 BACKGROUND, PANEL, LINE = "#15181d", "#20242b", "#3a414c"
 TEXT, DIM = "#e8eaed", "#a3abb8"
@@ -69,6 +69,15 @@ def close_later(window: QWidget, seconds: float = 0.0) -> None:
 
 def minutes(seconds: float) -> str:
     return f"{int(max(0, seconds)) // 60}:{int(max(0, seconds)) % 60:02}"
+
+
+def scrolling(widget: QWidget) -> QScrollArea:
+    scroll = QScrollArea()
+    scroll.setWidget(widget)
+    scroll.setWidgetResizable(True)
+    scroll.setFrameShape(QScrollArea.NoFrame)
+    scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    return scroll
 
 
 def caption(widget: QWidget, text: str) -> QWidget:

@@ -41,13 +41,16 @@ class Prompt(Settings):
 
 
 class Phase(Settings):
-    """`text` shows the prompt. With a `beat`, in seconds, the sound repeats and the cue pulses."""
+    """`text` shows the prompt. With a `beat`, in seconds, the sound repeats, and the cue pulses
+    unless `pulse` is false.
+    """
 
     name: str
     seconds: Annotated[Seconds, Field(ge=0.1)]
     text: StrictBool | None = None
     sound: Literal["none", "prompt", "beep"] = "none"
     beat: Annotated[Seconds, Field(ge=0.2)] | None = None
+    pulse: StrictBool = True
 
     @field_validator("name")
     @classmethod
@@ -62,7 +65,8 @@ class Paradigm(Settings):
     description: str = ""
     layout: Literal["karaone", "feis"] = "feis"
     instructions: str = "Sit still. When the ring appears, imagine saying the prompt."
-    feedback: Literal["none", "trial", "bars"] = "trial"
+    feedback: Literal["none", "trial", "bars", "goal"] = "trial"
+    error_rate: Annotated[float, Field(ge=0.001, lt=0.5, strict=True)] = 0.1
     sounds: str | None = None
     follow: StrictBool = False
     free: StrictBool = False

@@ -22,6 +22,7 @@ BOUNDARIES = ("BAD boundary", "EDGE boundary")  # How MNE annotates a break in t
 FLAGGED = "BAD_trial "  # An annotation over a trial that was set aside; the reason follows.
 UNNAMED = "unnamed"  # The participant whose code was not given.
 SIMULATED = "The participant is simulated."
+_DECIDED, _JITTER_SECONDS = {"imagined", "feedback"}, 0.05
 _VALUES_PER_BLOCK = 1 << 19
 
 
@@ -31,7 +32,8 @@ class Design:
 
     `phase_seconds` are the planned durations, `block_size` is the number of trials that were
     shuffled together, and `tasks` gives each task's class for each label. `ordered` says that the
-    trials are stored in the order in which they were recorded.
+    trials are stored in the order in which they were recorded. `error_rate` is that of the gauge,
+    where one ended the trials.
     """
 
     subject: str | None = None
@@ -42,6 +44,7 @@ class Design:
     mains: int | None = None
     reference: str | None = None
     ordered: bool = True
+    error_rate: float | None = None
 
 
 @dataclass
@@ -181,11 +184,23 @@ class Recording:
         crosses = bisect_right(self.breaks, stop - 1) > bisect_right(self.breaks, span.start)
         return "gap" if crosses or span.missed else None
 
+    def ended_early(self, span: Span) -> bool:
+        """Whether this is an imagined phase that the gauge ended before its time."""
+        return span in self._ended_early
+
+    @cached_property
+    def _ended_early(self) -> set[Span]:
+        seconds = self.design.phase_seconds.get("imagined", 0) * bool(self.design.error_rate)
+        spans = (t.phases["imagined"] for t in self.trials if t.phases.keys() >= _DECIDED)
+        return {span for span in spans if len(span) < (seconds - _JITTER_SECONDS) * self.sfreq}
+
     def problem(self, trial: Trial) -> str | None:
         """Why a trial is not valid as a whole, if it is not."""
         planned = {phase: round(s * self.sfreq) for phase, s in self.design.phase_seconds.items()}
         faults = (
-            self.fault(span, max(1, planned.get(phase, len(span))))
+            self.fault(
+                span, max(1, len(span) if self.ended_early(span) else planned.get(phase, len(span)))
+            )
             for phase, span in trial.phases.items()
         )
         lacks = "incomplete" if planned.keys() - trial.phases.keys() else None
@@ -194,7 +209,9 @@ class Recording:
     def phase_length(self, phase: str, trials: Sequence[Trial]) -> int:
         """The planned length of a phase, or else its shortest in these trials that is whole."""
         if phase in self.design.phase_seconds:
-            return round(self.design.phase_seconds[phase] * self.sfreq)
+            valid = (t.phases[phase] for t in trials if phase in t.phases and not self.problem(t))
+            early = (len(span) for span in valid if self.ended_early(span))
+            return min(early, default=round(self.design.phase_seconds[phase] * self.sfreq))
         kept = [trial for trial in trials if not trial.flag] or trials
         spans = [trial.phases[phase] for trial in kept if phase in trial.phases]
         whole = [span for span in spans if len(span) and not self.fault(span, len(span))]

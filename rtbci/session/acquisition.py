@@ -52,8 +52,9 @@ class Acquisition:
         self.recorder = Recorder(plan.out / part_name(plan.part), info)
         self.recorder.note(0.0, "start", format_version=FORMAT_VERSION, design=asdict(plan.design))
         self.samples = SampleLog(self.recorder, info, plan.seconds)
-        publish = connections.publisher.cue if connections.publisher else None
-        self._log = MarkerLog(self.recorder, plan.model.phases if plan.model else (), publish)
+        self._log = MarkerLog(
+            self.recorder, plan.model.phases if plan.model else (), connections.send_cue
+        )
         self._electrodes = ElectrodeLog(info, feed, self._store_change)
         self._check = SignalCheck(source, plan.profile, self._electrodes)
         self._cued = not plan.paradigm.follow
@@ -68,9 +69,10 @@ class Acquisition:
         )
         self.decoder = None
         if plan.model:
-            free = FreeRunner(plan.model, info, plan.dwell) if plan.paradigm.free else None
             self.decoder = DecoderThread(
-                free or LiveDecoder(plan.model, info),
+                FreeRunner(plan.model, info, plan.dwell, plan.paradigm.error_rate)
+                if plan.paradigm.free
+                else LiveDecoder(plan.model, info, plan.error_rate),
                 info,
                 feed,
                 self._store_decision,
@@ -221,8 +223,9 @@ class Acquisition:
         self.cues.catch_up()
 
     def _store_decision(self, at: float, content: dict[str, Any]) -> None:
-        if self._connections.publisher:
-            self._connections.publisher.decision(content)
+        if content["final"] and content["gauge"] and content["predicted"] is not None:
+            self._commands.put(lambda: self.cues.decided(content["trial"]))
+        self._connections.send_decision(content)
         self.recorder.decision(at, content)
 
     def _store_change(self, change: Change) -> None:

@@ -1,12 +1,20 @@
 """All that a session is connected to: its source, further streams, outlets and sound."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from typing import Any
+
 from rtbci.core.errors import Notice
+from rtbci.core.markers import Marker
 from rtbci.session.capture.extra_streams import find_extra_streams
 from rtbci.session.capture.recorder import Recorder
 from rtbci.session.folder.same_device import check_device
 from rtbci.session.outputs.audio import Audio
+from rtbci.session.outputs.base import Output
 from rtbci.session.outputs.events import Feed
 from rtbci.session.outputs.lsl_outlets import Publisher
+from rtbci.session.outputs.osc import OscOutput
+from rtbci.session.outputs.trigger_box import TriggerBox
 from rtbci.session.plan import Plan
 from rtbci.sources.base import Source
 
@@ -19,14 +27,26 @@ class Connections:
         notices = check_device(plan, source)
         source.expect(plan.paradigm.labels or plan.callers_prompts or ())
         self.source, self._feed = source, feed
-        self.publisher = Publisher(source) if plan.publish else None
         beside_cues = None if plan.paradigm.follow else plan.markers
         self.extras = find_extra_streams([*source.companions, *plan.also], beside_cues)
         for extra in self.extras:
             notices += extra.opening_notices
         for notice in notices:
             feed.post(notice)
-        self.audio = Audio(plan, source.instant, feed)
+        self._outputs: list[Output] = []
+        with ExitStack() as stack:
+            for output in _outputs(plan, source, feed):
+                self._outputs.append(stack.enter_context(closing(output)))
+            self.audio = Audio(plan, source.instant, feed)
+            self._open_outputs = stack.pop_all()
+
+    def send_cue(self, marker: Marker) -> None:
+        for output in self._outputs:
+            output.cue(marker)
+
+    def send_decision(self, content: dict[str, Any]) -> None:
+        for output in self._outputs:
+            output.decision(content)
 
     def start(self, recorder: Recorder) -> None:
         self.audio.start(recorder)
@@ -53,5 +73,13 @@ class Connections:
         self.audio.close()
         for extra in self.extras:
             extra.close()
-        if self.publisher:
-            self.publisher.close()
+        self._open_outputs.close()
+
+
+def _outputs(plan: Plan, source: Source, feed: Feed) -> Iterator[Output]:
+    if plan.osc:
+        yield OscOutput(plan.osc, feed)
+    if plan.trigger:
+        yield TriggerBox(plan.trigger, plan.trigger_codes, feed)
+    if plan.publish:
+        yield Publisher(source)

@@ -84,7 +84,7 @@ class DecoderThread:
     def use(self, model: Model) -> None:
         """Decode the trials that begin from now on with a model that takes in the same signal."""
         if isinstance(self._decoder, LiveDecoder):
-            self._decoder.model = model
+            self._decoder.use(model)
 
     def finish(self) -> None:
         """Decide on every trial that is still open."""

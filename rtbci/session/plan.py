@@ -10,9 +10,10 @@ from typing import Any
 
 from rtbci.core.errors import DataError, Notice, UsageError, listing
 from rtbci.core.files import RECORDINGS, unused
-from rtbci.core.markers import REST
+from rtbci.core.markers import PHASES, REST
 from rtbci.core.stream import StreamInfo
 from rtbci.core.text import file_name
+from rtbci.decoding.gauge import Goal, can_reach_goal
 from rtbci.decoding.model import Model
 from rtbci.paradigm.schedule import block_size, prompt_order, session_seconds
 from rtbci.paradigm.schema import Paradigm
@@ -22,6 +23,8 @@ from rtbci.sources.live import require_same
 from rtbci.sources.profile import Profile
 
 _UNATTENDED_SECONDS = 30.0
+_FEW_REACH = 0.5
+_MOST_CODES = 200
 
 
 def new_seed() -> int:
@@ -44,6 +47,7 @@ class Plan:
 
     `also` names further LSL streams to record, and `beside` what `out` may hold already.
     `callers_prompts` is set where a Python caller may send markers, to the labels known of those.
+    `day` is that of a study, which a simulated participant goes by.
     """
 
     paradigm: Paradigm
@@ -72,6 +76,9 @@ class Plan:
     beside: tuple[str, ...] = ()
     earlier: Earlier | None = None
     callers_prompts: tuple[str, ...] | None = None
+    osc: str | None = None
+    trigger: str | None = None
+    day: int = 1
 
     def __post_init__(self) -> None:
         if self.paradigm.free and self.model and REST not in self.model.classes:
@@ -115,6 +122,15 @@ class Plan:
         return min(whole, self.seconds or whole)
 
     @property
+    def trigger_codes(self) -> dict[str, int]:
+        """The byte for each phase and, in the imagined phase, for each label."""
+        labels = self.paradigm.labels or list(self.model.class_of if self.model else ())
+        if self.trigger and len(labels) > _MOST_CODES:
+            raise UsageError(f"--trigger has codes for {_MOST_CODES} prompts. Use fewer prompts.")
+        codes = {f"imagined:{label}": code for code, label in enumerate(labels, start=1)}
+        return codes | {phase: code for code, phase in enumerate(PHASES, start=_MOST_CODES + 1)}
+
+    @property
     def muted(self) -> bool:
         return self.mute or self.speed != 1
 
@@ -137,6 +153,7 @@ class Plan:
             profile=self.profile,
             follow=self.paradigm.follow,
             markers=self.markers,
+            day=self.day,
         )
 
     @property
@@ -150,6 +167,17 @@ class Plan:
             {name: paradigm.classes_in_task(name) for name in paradigm.tasks},
             self.mains,
             self.reference,
+            error_rate=self.error_rate,
+        )
+
+    @property
+    def error_rate(self) -> float | None:
+        """That of the gauge, if one ends the trials."""
+        wanted = self.paradigm.feedback == "goal" and not self.paradigm.free
+        return (
+            self.paradigm.error_rate
+            if wanted and self.model and can_reach_goal(self.model)
+            else None
         )
 
     @property
@@ -158,15 +186,33 @@ class Plan:
         model, paradigm = self.model, self.paradigm
         if paradigm.free and not model:
             return [Notice("no-model", "Without --model the signal is only recorded.")]
-        if not model or paradigm.follow:
+        if not model:
             return []
-        if any(model.target(label, model.phase) in model.classes for label in paradigm.labels):
-            return []
+        if paradigm.follow or any(
+            model.target(label, model.phase) in model.classes for label in paradigm.labels
+        ):
+            return self._goal_warnings(model)
         message = (
             f'The model knows {listing(model.class_of)}, and "{paradigm.name}" has none of those '
             "prompts, so its feedback means nothing. Check --model."
         )
         return [Notice("labels-differ", message)]
+
+    def _goal_warnings(self, model: Model) -> list[Notice]:
+        if self.paradigm.feedback != "goal" or self.paradigm.free:
+            return []
+        if not (goal := self.error_rate and Goal.of(model, self.error_rate)):
+            message = (
+                f'Model "{model.name}" cannot drive the gauge, so feedback comes after each trial. '
+                "For the gauge, train on the imagined phase with --recipe adaptive."
+            )
+            return [Notice("no-goal", message)]
+        message = (
+            f"Only {100 * goal.reached:.0f} % of the calibration's trials would have reached the "
+            f"goal for an error rate of {self.error_rate:g}, so expect time-outs. A higher "
+            "--error-rate, or a longer calibration, brings the goal nearer."
+        )
+        return [Notice("far-goal", message)] * (goal.reached < _FEW_REACH)
 
     def check_source(self, source: Source) -> None:
         """Refuse a source with which this session would come to nothing."""

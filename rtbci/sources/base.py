@@ -25,6 +25,7 @@ class SourceOptions:
     follow: bool = False
     markers: str | None = None
     profile: Profile = field(default_factory=Profile)
+    day: int = 1
     clock: Clock = field(default_factory=Clock)
 
 

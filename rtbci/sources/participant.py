@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
+from rtbci.core.channels import find_channel
 from rtbci.core.electrodes import position
+from rtbci.core.errors import UsageError, listing
 from rtbci.core.stream import Array
 
 _BACKGROUND_UV, _SENSOR_UV, _ALPHA_UV = 10.0, 1.5, 8.0  # Root mean square.
@@ -14,6 +16,7 @@ _HUM_UV, _BLINK_UV, _PATTERN_UV = 4.0, 120.0, 24.0  # Peak.
 _BLINK_SECONDS, _BLINKS_A_SECOND = 0.3, 0.2
 _PATTERN_HZ = (13.0, 26.0)
 _ROWS_IN_A_RADIUS = 5
+_LOOSE_CYCLE = 60.0
 
 
 class Background:
@@ -80,6 +83,33 @@ class Patterns:
             return 0.0
         spread, hertz, phase = self._rhythm
         return np.outer(spread, np.sin(2 * np.pi * hertz * times + phase))
+
+
+class HeadsetFit:
+    """How the headset sits on one day. With `drift`, each channel has another gain and takes in
+    some of its neighbours. The `loose` electrode has no contact for the last third of each minute.
+    """
+
+    def __init__(self, ch_names: Sequence[str], drift: float, loose: str | None, day: int) -> None:
+        self._loose = None if loose is None else find_channel(loose, ch_names)
+        if loose is not None and self._loose is None:
+            raise UsageError(
+                f'There is no channel "{loose}". Give loose one of: {listing(ch_names, 64)}.'
+            )
+        self._random, places = np.random.default_rng([day, 2]), _places(ch_names)
+        near = np.array([_around(place, places, 1.2) for place in places]) - np.eye(len(places))
+        gains = np.diag(self._random.lognormal(0, drift, len(places)))
+        self._mixing = (
+            gains + drift * near * self._random.normal(size=near.shape) if drift else None
+        )
+
+    def apply(self, data: Array, times: Array) -> Array:
+        if self._mixing is not None:
+            data = self._mixing @ data
+        if self._loose is not None:
+            off = times % _LOOSE_CYCLE >= _LOOSE_CYCLE * 2 / 3
+            data[self._loose, off] = self._random.normal(0, _SENSOR_UV, off.sum())
+        return data
 
 
 class _Noise:

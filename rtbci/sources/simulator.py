@@ -14,7 +14,7 @@ from rtbci.core.settings import Settings
 from rtbci.core.stream import Chunk, StreamInfo
 from rtbci.sources.address import split_parameters
 from rtbci.sources.base import Batch, Pacer, Source, SourceOptions
-from rtbci.sources.participant import Background, Patterns
+from rtbci.sources.participant import Background, HeadsetFit, Patterns
 
 # Channels, rate, offset and the size of one step, both in microvolts.
 _DEVICES = {
@@ -26,6 +26,10 @@ _DEVICES = {
 class _Parameters(Settings):
     effect: Annotated[float, Field(ge=0, le=100)] = 1.0
     seed: Annotated[int, Field(ge=0)] | None = None
+    day: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    drift: Annotated[float, Field(ge=0, le=2)] = 0.0
+    learn: Annotated[float, Field(ge=0, le=100)] = 0.0
+    loose: str | None = None
 
 
 class Simulator(Source):
@@ -41,8 +45,11 @@ class Simulator(Source):
             f"simulated {device}", sfreq, names, sample_type="float32", simulated=True
         )
         seed = options.seed if parameters.seed is None else parameters.seed
+        day = parameters.day or options.day
+        seed += (day - 1) * 2**40
         self._background = Background(names, sfreq, options.mains or 50, seed)
-        self._patterns = Patterns(names, parameters.effect, seed)
+        self._patterns = Patterns(names, parameters.effect + (day - 1) * parameters.learn, seed)
+        self._fit = HeadsetFit(names, parameters.drift, parameters.loose, day)
         self._pacer = Pacer(options.speed, options.clock)
         self._ready = np.empty((len(names), 0))
         self._sent = 0
@@ -67,6 +74,6 @@ class Simulator(Source):
             self._ready = np.concatenate([self._ready, self._background.next_second()], axis=1)
         data, self._ready = np.split(self._ready, [len(stamps)], axis=1)
         self._sent = due
-        steps = np.round((data + self._patterns.at(stamps)) / self._step)
+        steps = np.round(self._fit.apply(data + self._patterns.at(stamps), stamps) / self._step)
         chunk = Chunk((self._offset + steps * self._step).astype(np.float32), stamps)
         return Batch(chunk if len(chunk) else None)

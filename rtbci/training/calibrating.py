@@ -31,18 +31,25 @@ def calibrate(
     """`scores` are `(fits, examples, lengths, classes)`. The last fit is the model itself.
 
     A bias is how far a fit's own trials lean at a length, beyond how they lean when whole. So the
-    final decision stays the one that cross-validation scored.
+    final decision stays the one that cross-validation scored. A trial that ended early has NaN
+    from there on: it keeps its last score, and has no say in the bias.
     """
-    logits, held_out, truths = logits_of(scores), [], []
+    n_reached = np.isfinite(scores[0, :, :, 0]).sum(axis=1)
+    last = np.minimum(np.arange(len(lengths)), n_reached[:, None] - 1)[..., None]
+    logits, held_out, truths = logits_of(np.take_along_axis(scores, last[None], 2)), [], []
     for fit, own in zip(fits, logits, strict=True):
-        means = [own[fit.train][y[fit.train] == each].mean(axis=0) for each in fit.pipeline.known]
+        means = []
+        for each in fit.pipeline.known:
+            rows = fit.train[y[fit.train] == each]
+            means.append(own[rows[n_reached[rows] == n_reached[rows].max()]].mean(axis=0))
         biases = np.mean(means, axis=0) - np.mean(means, axis=0)[-1]
         test = fit.test[np.isin(y[fit.test], fit.pipeline.known)]
-        held_out.append(own[test] - biases)
+        held_out.append(np.take_along_axis(own[test] - biases, last[test], 1))
         truths.append(y[test])
     tested, labels = np.concatenate(held_out), np.concatenate(truths)
-    slopes = [_slope(tested[:, at], labels) for at in range(len(lengths))]
-    return Calibration(np.array(lengths, float), biases, np.array(slopes))
+    slopes = np.array([_slope(tested[:, at], labels) for at in range(len(lengths))])
+    trials = (slopes[:, None] * tested, labels.astype(float)) if len(labels) else (None, None)
+    return Calibration(np.array(lengths, float), biases, slopes, *trials)
 
 
 def _slope(logits: Array, y: Targets) -> float:

@@ -46,8 +46,16 @@ def extract(
 ) -> list[Extract | Fault]:
     """One for each example."""
     context = recipe.context(intake.sfreq, len(examples.classes))
+    shortest = context.windowing.length if recipe.takes_any_length else intake.length
     settings = fixed_settings(recipe, intake)
-    work = partial(_extract_one, recipe=recipe, context=context, settings=settings, cache=cache)
+    work = partial(
+        _extract_one,
+        recipe=recipe,
+        context=context,
+        settings=settings,
+        shortest=shortest,
+        cache=cache,
+    )
     results = for_each_epoch(examples, intake, work, partial(progress, "Features"))
     if cache:
         cache.prune()
@@ -84,10 +92,13 @@ def _extract_one(
     recipe: Recipe,
     context: Context,
     settings: str,
+    shortest: int,
     cache: FeatureCache | None,
 ) -> Extract | Fault:
     if isinstance(epoch, Fault):
         return epoch
+    if epoch.data.shape[1] < shortest:
+        return Fault("ended-early")
     compute = partial(apply_fixed, recipe, context, epoch.data[None])
     x = cache.fetch(settings, epoch.data, compute) if cache and fixed_parts(recipe) else compute()
     covariances = band_covariances(np.nan_to_num(epoch.data), len(recipe.filter.bands))

@@ -61,5 +61,8 @@ def _scores_at_each_hop(model: Model, fits: Sequence[Fitted], epoch: Epoch | Fau
     assert isinstance(epoch, Epoch)  # The examples are those that gave an epoch before.
     n_fixed = len(fixed_parts(model.recipe))
     so_far = model.pipeline.follow(n_fixed)
-    hops = [so_far(epoch.data[:, :length])[None] for length in model.decision_points]
-    return np.array([[fit.pipeline.scores(x, n_fixed)[0] for x in hops] for fit in fits])
+    lengths = [length for length in model.decision_points if length <= epoch.data.shape[1]]
+    hops = [so_far(epoch.data[:, :length])[None] for length in lengths]
+    scores = np.full((len(fits), len(model.decision_points), len(model.classes)), np.nan)
+    scores[:, : len(hops)] = [[fit.pipeline.scores(x, n_fixed)[0] for x in hops] for fit in fits]
+    return scores

@@ -80,6 +80,8 @@ def count_short(recordings: Sequence[Recording], items: Sequence[Example], secon
 
 def is_short(recording: Recording, span: Span, seconds: float) -> bool:
     """Whether an epoch runs on into what follows its phase, by more than a cue's jitter."""
+    if recording.ended_early(span):
+        return False
     return span.stop < recording.n_samples and len(span) / recording.sfreq < seconds - 0.05
 
 
@@ -125,6 +127,9 @@ def _epoch_length(
     for number, phase in {(item.recording, item.phase) for item in examples.items}:
         recording = examples.recordings[number]
         if planned := recording.design.phase_seconds.get(phase):
+            spans = (i.span for i in examples.items if (i.recording, i.phase) == (number, phase))
+            early = [len(span) / recording.sfreq for span in spans if recording.ended_early(span)]
+            planned = min(early) if early and not recipe.takes_any_length else planned
             lengths.append(int(round(planned * lowest) * sfreq / lowest + 1e-6))
             continue
         trials = [i.trial for i in examples.items if (i.recording, i.phase) == (number, phase)]

@@ -177,6 +177,9 @@ class Controls:
         return control
 
     def _stimulus(self, probe: Probe, has_effect: NDArray[np.bool_]) -> Control:
+        recordings = self._examples.recordings
+        if any(recordings[item.recording].design.error_rate for item in self._examples.items):
+            return Control(STIMULUS, "the gauge on the screen follows the class during the trial")
         stretches = self.stretches
         late, whole = probe.weigh(self._late), probe.weigh(self.whole_epoch)
         half = min(stretches.late_start, stretches.seconds)

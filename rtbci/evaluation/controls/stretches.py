@@ -26,7 +26,9 @@ class Stretches:
     """
 
     def __init__(self, examples: Examples, seconds: float) -> None:
-        self._examples, self.seconds = examples, seconds
+        self._examples, recordings = examples, examples.recordings
+        early = [i for i in examples.items if recordings[i.recording].ended_early(i.span)]
+        self.seconds = seconds = min([seconds, *(self._seconds(i, len(i.span)) for i in early)])
         self._cued = [item for item in examples.items if item.phase == examples.phase]
         self.lead = self._usual(lambda item: item.span.start - _shown(item))
         """The seconds from the prompt to the epoch."""
@@ -34,7 +36,9 @@ class Stretches:
         self._most = min(rests, default=np.inf)
         # A short epoch must not hide that the effect is gone from the phase that goes on after it.
         is_known = examples.is_paired or all(map(_states_lengths, examples.recordings))
-        self.phase = max(seconds, self._usual(lambda item: len(item.span)) * is_known)
+        self.phase = max(
+            seconds, self._usual(lambda item: len(item.span)) * (is_known and not early)
+        )
         self.late_start = max(
             self.phase / 2, self.phase - self._most, _RESPONSE_SECONDS - self.lead
         )

@@ -49,9 +49,13 @@ def write(recording: Recording, folder: Path) -> list[Notice]:
             files[FULL].write(text)
     mark_if_simulated(recording, folder)
     shortened = [
-        Notice("trials-shortened", f"Every {phase} phase was cut to the shortest, {length} rows.")
+        Notice(
+            "trials-shortened",
+            f"Every {phase} phase was cut to the shortest, {length} rows. The FEIS copy leaves "
+            "the rest of each out, and the recording itself keeps it.",
+        )
         for phase, length in lengths.items()
-        if phase not in recording.design.phase_seconds
+        if length != round(recording.design.phase_seconds.get(phase, 0) * recording.sfreq)
         and any(len(trial.phases[phase]) > length + 1 for trial in trials)
     ]
     return left_out(spoiled) + shortened + note_rate(recording, "feis", folder)

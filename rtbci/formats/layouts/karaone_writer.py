@@ -70,6 +70,12 @@ def _write_indices(recording: Recording, trials: list[Trial], path: Path) -> lis
             f"loaders need {_TAIL_SECONDS} s. No sample was made up; have them skip that trial."
         )
         notices.append(Notice("short-tail", message))
+    if early := sum(recording.ended_early(span) for t in trials for span in t.phases.values()):
+        message = (
+            f"The gauge ended {early} of the trials early. {INDICES_NAME} has their true spans, "
+            f"but a loader that cuts {_TAIL_SECONDS} s from each would take in the feedback."
+        )
+        notices.append(Notice("trials-ended-early", message))
     return notices
 
 

@@ -53,6 +53,9 @@ class CueSource(ABC):
     def tick(self, now: float) -> None:  # noqa: B027
         """Give the cue that is due."""
 
+    def decided(self, trial: int) -> None:  # noqa: B027
+        """The gauge has reached its goal in this trial."""
+
     def froze(self) -> None:  # noqa: B027
         """This machine stood still, so a cue of ours may have been shown for too long."""
 

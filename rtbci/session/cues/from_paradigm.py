@@ -63,6 +63,9 @@ class ParadigmCues(CueSource):
     def tick(self, now: float) -> None:
         self._timer.tick(now)
 
+    def decided(self, trial: int) -> None:
+        self._timer.cut_short(trial, self._source.now())
+
     def froze(self) -> None:
         self._timer.spoil("machine-stall")
 

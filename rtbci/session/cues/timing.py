@@ -47,7 +47,8 @@ class CueTimer:
         self._begun: list[_Turn] = []
         self._steps: deque[Step] = deque()
         self._holds: list[str] = []
-        self._in_trial = self._in_phase = self._closing = False
+        self._in_trial = self._closing = False
+        self._phase: str | None = None
 
     @property
     def seconds_left(self) -> float:
@@ -77,6 +78,11 @@ class CueTimer:
         else:
             self._begin_trial()
 
+    def cut_short(self, trial: int, now: float) -> None:
+        """End this trial's imagined phase now, if it is still running."""
+        if self._phase == "imagined" and trial == len(self._begun) - 1 and now < self.deadline:
+            self._begun[-1].ended = self.deadline = now
+
     def spoil(self, reason: str, since: float = math.inf) -> None:
         """Set aside the running trial and any that ended after `since`, and queue them again."""
         for trial, turn in enumerate(self._begun):
@@ -98,7 +104,7 @@ class CueTimer:
         """Show no cue until `release`. A running trial is cut off, and is done again."""
         if reason in self._holds or (self._closing and not self._turns):
             return
-        if self._in_phase and self._in_trial:  # In the pause after its last phase, it is whole.
+        if self._phase and self._in_trial:  # In the pause after its last phase, it is whole.
             self.set_aside(len(self._begun) - 1, reason, always=True)
         self._steps.clear()
         self._in_trial = False
@@ -134,7 +140,7 @@ class CueTimer:
         step = self._steps.popleft()
         self._show(step.marker, self.deadline, step.seconds)
         self.deadline += step.seconds
-        if self._in_phase:
+        if self._phase:
             self._begun[-1].ended = self.deadline
 
     def _close(self) -> None:
@@ -143,12 +149,12 @@ class CueTimer:
         self.deadline += MARGIN_SECONDS
 
     def _end_phase(self, at: float) -> None:
-        if self._in_phase:
+        if self._phase:
             self._show(END, at, None)
 
     def _show(self, marker: str, planned: float, seconds: float | None) -> None:
         phase, label = parse_marker(marker) or (None, "")
-        self._in_phase = phase is not None
+        self._phase = phase
         trial, total = len(self._begun) - 1, len(self._begun) + len(self._turns)
         ends = planned + (seconds or 0) + self.seconds_left + MARGIN_SECONDS
         practice = self._begun[-1].practice

@@ -8,6 +8,7 @@ from typing import Any
 from rtbci.core.errors import Notice, listing
 from rtbci.core.faults import histories, spoiled_warning
 from rtbci.decoding.model import Decision
+from rtbci.evaluation.closed_loop import FalseSelections
 from rtbci.evaluation.predicted_trials import Outcomes, judge
 from rtbci.formats.layouts.session import read_record
 from rtbci.recording.recording import Recording
@@ -35,6 +36,7 @@ class SessionRecord:
     ended: str | None
     failure: Exception | None
     selections: list[Decision] | None = None
+    false_selections: FalseSelections | None = None
 
     @property
     def set_aside(self) -> dict[str, int]:
@@ -55,6 +57,7 @@ class SessionRecord:
             "set_aside": self.set_aside,
             **self.outcomes.as_json(),
             "selections": self.selections and [asdict(each) for each in self.selections],
+            "false_selections": self.false_selections and asdict(self.false_selections),
             "warnings": [asdict(warning) for warning in self.warnings],
         }
 
@@ -66,7 +69,9 @@ class SessionRecord:
             f"samples, {len(recording.gaps)} gap(s), "
             f"{self.counts['duplicates']} duplicate(s), {len(recording.trials)} trial(s). "
             f"Set aside: {aside}.\nBad electrodes: {histories(recording.bad_channels)}."
-        ) + (f"\n{self.outcomes}" if score else "")
+        ) + "".join(
+            f"\n{line}" for line in (score and self.outcomes, self.false_selections) if line
+        )
 
 
 def read_back(
@@ -90,6 +95,8 @@ def read_back(
     later = (each for each in recording.bad_channels if each.faults[-1].start)
     warnings += spoiled_warning(later, recording.name)  # The signal check has warned of the others.
     selections = decisions if plan.paradigm.free else None
+    is_free = plan.paradigm.free
+    false = FalseSelections.of(recording, plan.model, decisions) if plan.model and is_free else None
     return SessionRecord(
-        plan.out, recording, outcomes, totals, warnings, ended, failure, selections
+        plan.out, recording, outcomes, totals, warnings, ended, failure, selections, false
     )

@@ -17,7 +17,7 @@ from rtbci.sources.profile import Profile
 _GROWTH_SECONDS = 0.6
 
 
-def plan_to_resume(folder: Path) -> Plan:
+def plan_to_resume(folder: Path, *, even_if_whole: bool = False) -> Plan:
     """The session's own plan, with the prompts that have no valid trial yet still to run."""
     if not (folder / JSON_NAME).is_file():
         raise UsageError(f'"{folder}" is not a session folder. Give --resume the folder itself.')
@@ -58,7 +58,7 @@ def plan_to_resume(folder: Path) -> Plan:
             f'{JSON_NAME} in "{folder}" is damaged, so the order of its prompts is not known. '
             "Its recording can still be read; record the rest as a new session."
         ) from error
-    if not left and not plan.paradigm.follow:
+    if not (left or plan.paradigm.follow or even_if_whole):
         raise UsageError(f'"{folder}" has all of its trials. Start a new session for more.')
     return plan
 

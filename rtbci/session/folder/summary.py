@@ -55,6 +55,7 @@ def opening_summary(plan: Plan, info: StreamInfo) -> dict[str, Any]:
         "practice": plan.practice,
         "mute": plan.muted,
         "model": model,
+        "trigger_codes": plan.trigger_codes if plan.trigger else None,
         "earlier_parts": parts,
         "versions": library_versions(),
     }

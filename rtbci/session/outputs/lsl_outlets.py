@@ -5,6 +5,7 @@ from typing import Any
 
 from rtbci.core.clock import Clock
 from rtbci.core.markers import Marker
+from rtbci.session.outputs.base import Output
 from rtbci.sources.base import Source
 from rtbci.sources.lsl.library import lead_over_lsl
 from rtbci.sources.lsl.outlets import text_outlet
@@ -14,7 +15,7 @@ CUES_STREAM, DECISIONS_STREAM = "rtbci-cues", "rtbci-decisions"
 _LINGER_SECONDS = 0.3  # Closing an outlet drops what its listeners have not received.
 
 
-class Publisher:
+class Publisher(Output):
     """Cues as their marker text, and decisions as JSON, stamped on LSL's clock."""
 
     def __init__(self, source: Source) -> None:

@@ -1,0 +1,60 @@
+"""Real runs through the gauge, leaving one run out, beside the decision on the whole trial.
+
+python benchmarks/gauge.py FOLDER [ERROR_RATE]     which holds motor-imagery/ and physionet/
+"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
+
+from timing import print_table
+
+import rtbci
+
+PROBLEMS = {"`motor-imagery`: fists or feet": "motor-imagery/*.edf"} | {
+    f"{person}: left or right": f"physionet/{person}/*R[01][482].edf"
+    for person in ("S001", "S002", "S003")
+}
+
+
+def left_out_in_turn(runs, error_rate):
+    whole, gauged = [], []
+    for run in runs:
+        model = rtbci.train([r for r in runs if r is not run], labels="T1,T2", permutations=0)
+        with_gauge = replace(run, design=replace(run.design, error_rate=error_rate))
+        for trials, recording in ((whole, run), (gauged, with_gauge)):
+            trials += [trial for trial in model.predict(recording).trials if trial.scored]
+    return whole, gauged
+
+
+def accuracy(trials):
+    return f"{sum(t.predicted == t.label for t in trials) / len(trials):.2f}" if trials else "-"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("error_rate", type=float, nargs="?", default=0.1)
+    given, rows = parser.parse_args(), []
+    for name, pattern in PROBLEMS.items():
+        paths = sorted(given.folder.glob(pattern))
+        whole, gauged = left_out_in_turn(list(map(rtbci.read, paths)), given.error_rate)
+        reached = [trial for trial in gauged if trial.predicted]
+        seconds = f"{median(trial.seconds for trial in reached):g} s" if reached else "-"
+        counts = f"{len(reached)} of {len(gauged)}", len(gauged) - len(reached)
+        fixed = f"{accuracy(whole)} after {whole[0].seconds:g} s"
+        rows.append([name, counts[0], accuracy(reached), seconds, counts[1], fixed])
+    header = [
+        "Runs",
+        "Reached the goal",
+        "Right, of those",
+        "Median time",
+        "Time-outs",
+        "Whole trials",
+    ]
+    print_table(f"The gauge at an error rate of {given.error_rate:g}", header, rows)
+
+
+if __name__ == "__main__":
+    main()

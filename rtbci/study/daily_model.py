@@ -1,0 +1,65 @@
+"""The model for a block, from the participant's latest trials."""
+
+from dataclasses import dataclass, replace
+
+from rtbci.core.errors import DataError, Notice
+from rtbci.core.progress import Progress, silent
+from rtbci.decoding.model_file import load_model, save_model
+from rtbci.decoding.recipe import load_recipe
+from rtbci.evaluation.scored_training import assess
+from rtbci.formats.layouts.session import read_record
+from rtbci.recording.recording import Recording
+from rtbci.study.layout import DayFolder, days_of
+from rtbci.training.examples import Choice
+from rtbci.training.fitting import fit_model
+from rtbci.training.training_set import prepare
+
+RECIPE = "adaptive"
+_MOST_TRIALS = 240  # A person who learns leaves older trials behind, and a break stays short.
+
+
+@dataclass(frozen=True)
+class Training:
+    day: DayFolder
+    block: int
+
+    def run(self, progress: Progress = silent) -> tuple[str, list[Notice]]:
+        """Save the model, and say how good it is. Only calibration trials count for the verdict."""
+        sessions, warnings = self._latest()
+        recordings = [recording for recording, _ in sessions]
+        data = prepare(recordings, load_recipe(RECIPE), Choice(), progress)
+        used = [
+            any(r is each and is_cal for r, is_cal in sessions) for each in data.examples.recordings
+        ]
+        rows = [at for at, item in enumerate(data.examples.items) if used[item.recording]]
+        if self.block == 1:
+            score, verdict, found, _ = assess(data.of(rows), progress)
+        else:
+            first = load_model(self.day.model(1)).origin
+            score, verdict, found = first["score"], first["verdict"], []
+        path = self.day.model(self.block)
+        model = fit_model(data, path.name, 0, progress)
+        save_model(replace(model, origin=model.origin | {"score": score, "verdict": verdict}), path)
+        fitted = (
+            f"The model was fitted on {len(data.y)} trials, {len(rows)} of them from calibrations."
+        )
+        return f"{verdict} {fitted}" if self.block == 1 else fitted, warnings + found
+
+    def _latest(self) -> tuple[list[tuple[Recording, bool]], list[Notice]]:
+        """In time order, each with whether it is a calibration. Today's are always among them."""
+        sessions, warnings, n_trials = [], [], 0
+        for day in reversed(days_of(self.day.path.parent)):
+            for path in reversed([day.calibration, *day.recorded_blocks]):
+                if day != self.day and n_trials >= _MOST_TRIALS:
+                    break
+                try:
+                    recording = read_record(path)[0]
+                except DataError as error:
+                    warnings.append(Notice("not-read", f"Left out of the training: {error}"))
+                    continue
+                name = f"{day.path.name}/{path.name}"
+                recording.info = replace(recording.info, name=name)
+                if any("imagined" in trial.phases for trial in recording.trials):
+                    sessions.append((recording, path == day.calibration))
+                    n_trials += len(recording.trials)
+        return sessions[::-1], warnings
