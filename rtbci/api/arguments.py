@@ -11,6 +11,7 @@ from rtbci.core.errors import UsageError
 from rtbci.core.progress import Progress, silent
 from rtbci.core.text import names_in
 from rtbci.datasets.folders import read_all
+from rtbci.recording.from_arrays import label_text
 from rtbci.recording.recording import Recording
 from rtbci.training.examples import Choice
 
@@ -64,11 +65,15 @@ def names(given: Names) -> tuple[str, ...]:
     """From a list, or from text with commas."""
     if given is None or isinstance(given, str):
         return names_in(given)
-    return tuple(map(str, given if isinstance(given, Iterable) else [given]))
+    return tuple(map(label_text, given if isinstance(given, Iterable) else [given]))
 
 
 def choice_of(labels: Names, task: str | None, options: TrialOptions, rest: bool = False) -> Choice:
     require_known(options, TrialOptions)
+    if not isinstance(task, str | None):
+        raise UsageError(
+            f"`task` must be the name of a task in a paradigm's file, and is {task!r}."
+        )
     duration = options.get("duration")
     require_number("duration", duration, 1e-9)
     phase, channels = options.get("phase", "imagined"), names(options.get("channels"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -112,7 +113,7 @@ class EffectiveFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """`(trials, 81)`."""
         epochs, sfreq = checked_epochs(X), _rate(self.sfreq)
         if self.band is not None:
-            if len(self.band) != 2 or not 0 <= self.band[0] < self.band[1] < sfreq / 2:
+            if np.shape(self.band) != (2,) or not 0 <= self.band[0] < self.band[1] < sfreq / 2:
                 raise UsageError(f"`band` must be (low, high) in Hz, under {sfreq / 2:g}.")
             rows = epochs.reshape(-1, epochs.shape[2])
             band_pass = BandPass((self.band[0], self.band[1]), 4, sfreq, len(rows))
@@ -131,8 +132,8 @@ class EffectiveFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return tags
 
 
-def _rate(sfreq: float | None) -> float:
-    if sfreq is None or not sfreq > 0:
+def _rate(sfreq: object) -> float:
+    if not (isinstance(sfreq, Real) and float(sfreq) > 0):
         raise UsageError("Give `sfreq`, the trials' sampling rate in Hz.")
     return float(sfreq)
 

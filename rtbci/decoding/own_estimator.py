@@ -79,6 +79,15 @@ def recipe_of(given: object, band: Sequence[float] | None = None) -> Recipe:
             "`recipe` must be a name, a TOML file, or a scikit-learn classifier with fit, predict "
             f"and get_params, and is {given!r}."
         )
+    parameters = given.get_params()  # type: ignore[attr-defined]
+    if any(
+        key.endswith("class_weight") and isinstance(value, dict)
+        for key, value in parameters.items()
+    ):
+        raise UsageError(
+            "The estimator gets the classes as the numbers 0, 1, ... in sorted order, so weights "
+            'by label would go to the wrong class. Use class_weight="balanced".'
+        )
     try:
         settings = (
             Filter() if band is None else Filter.model_validate({"band": list(map(float, band))})

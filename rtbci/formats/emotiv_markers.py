@@ -3,14 +3,14 @@
 import json
 import re
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from rtbci.core.encodings import read_text
-from rtbci.core.errors import DataError, Notice
+from rtbci.core.errors import DataError, Notice, listing
 from rtbci.core.limits import MOST_EVENTS, require_at_most
 from rtbci.core.markers import Event
 from rtbci.core.stream import Array
@@ -82,6 +82,7 @@ def _read_table(path: Path, times: Array, recording: Recording, field: str | Non
                 raise ValueError("has no latency")
         except ValueError as error:
             raise DataError(f'Line {line} of "{path}" {error}. Mend that line.') from error
+        _require_field(field, row, path)
         text = row.get(field or "") or row.get("marker_value") or row.get("type", "")
         named.append(_Named(_number(row.get("marker_id")), time, seconds, text))
     return named
@@ -97,11 +98,20 @@ def _read_json(path: Path, field: str | None) -> list[_Named]:
         ) from error
     markers, named = _lower(content).get("markers"), []
     for marker in map(_lower, markers if isinstance(markers, list) else ()):
+        _require_field(field, marker, path)
         start, end = to_seconds([str(marker.get(f"{key}datetime")) for key in ("start", "end")])
         texts = (marker.get(key) for key in (field or "", "value", "label"))
         text = next((str(text) for text in texts if text not in (None, "")), "")
         named.append(_Named(_number(marker.get("index")), start, end - start, text))
     return named
+
+
+def _require_field(field: str | None, fields: Collection[str], path: Path) -> None:
+    if field and field not in fields:
+        raise DataError(
+            f'event_label is stated as "{field}", and the markers in "{path}" have only: '
+            f"{listing(fields)}. State one of those."
+        )
 
 
 def _lower(content: object) -> dict[str, object]:
@@ -149,10 +159,11 @@ def _joined(
             pairs[row] = free.pop(min(near)[1])
         is_inside = marker.time >= times[0] - half
         sample = int(np.searchsorted(times, marker.time - half)) if is_inside else -1
-        own = pairs.get(row, Event(sample, NO_NAME))
+        in_gap = 0 <= sample < len(times) and times[sample] - marker.time > _SAME_PLACE
+        own = pairs.get(row, Event(sample, NO_NAME, missed=bool(in_gap)))
         length = own.length or timed(sfreq, 0, marker.seconds, "").length
         text = to_label(marker.text) or own.text
-        events.append(Event(own.sample, text if length else as_prompt(text), length))
+        events.append(Event(own.sample, text if length else as_prompt(text), length, own.missed))
     if free:
         message = (
             f'"{file.name}" lacks {len(free)} of the markers in "{recording.name}", or has them at '

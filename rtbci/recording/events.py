@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from rtbci.core.errors import Notice
+from rtbci.core.errors import Notice, listing
 from rtbci.core.limits import MOST_EVENTS, require_at_most
 from rtbci.core.markers import END, PHASES, STOP, Event, Trial, marker_text, trials_from_events
 from rtbci.core.stream import Array
@@ -20,6 +20,7 @@ from rtbci.recording.stamps import merged
 
 _BREAKS = (*BOUNDARIES, "boundary", "New Segment/")  # MNE's, EEGLAB's and BrainVision's.
 _REJECTED = re.compile(r"BAD[_ ]")  # How MNE marks a stretch that must not be used.
+_LIKE_A_WORD = re.compile(r"BAD (?!boundary)")
 _NOT_CODES = re.compile(r"marker_?(?:index|type)|event (?:date|duration)", re.IGNORECASE)
 _CUES = tuple(f"{phase}:" for phase in PHASES)
 
@@ -46,6 +47,9 @@ def with_events(recording: Recording, marks: Iterable[Event]) -> Recording:
     if outside := len(marks) - len(inside):
         message = f'{outside} event(s) lie outside the signal of "{recording.name}".'
         warnings.append(Notice("events-outside", f"{message} They were left out."))
+    if lost := {mark.text for mark in inside if _LIKE_A_WORD.match(mark.text)}:
+        message = f'{listing(sorted(lost))} in "{recording.name}" was taken to mark bad signal.'
+        warnings.append(Notice("bad-marks", f"{message} If it is a label, rename it."))
     cues = [_as_cue(mark) for mark in inside if not _REJECTED.match(mark.text)]
     trials = trials_from_events(cues, end)
     _flag(trials, [mark for mark in inside if _REJECTED.match(mark.text)])

@@ -1,6 +1,7 @@
 """A recording from trials that are in memory."""
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Hashable, Sequence, Sized
 from dataclasses import replace
 from numbers import Real
 
@@ -16,6 +17,17 @@ from rtbci.dsp.units import unit_doubt
 from rtbci.recording.epochs import epoch_loader
 from rtbci.recording.joining import SECONDS_BETWEEN
 from rtbci.recording.recording import Recording
+
+OVERLAP = "epochs-overlap"
+
+
+def label_text(label: object) -> str:
+    """The number 1.0 is `1`, whatever its type. None and NaN are no label."""
+    if label is None or (isinstance(label, Real) and math.isnan(label)):
+        return ""
+    if isinstance(label, np.floating):
+        label = float(str(label))
+    return marker_text(label) if isinstance(label, float | bytes) else str(label)
 
 
 def checked_epochs(x: ArrayLike) -> Array:
@@ -49,16 +61,18 @@ def recording_of_arrays(
     info = StreamInfo.describe(
         "arrays", sfreq, [""] * n_channels if ch_names is None else list(map(str, ch_names))
     )
-    texts = [
-        marker_text(label) if isinstance(label, float | bytes) else str(label) for label in given
-    ]
+    texts = list(map(label_text, given))
     trials = [
         Trial(at, text, {"imagined": Span(at * length, (at + 1) * length)})
         for at, text in enumerate(texts)
     ]
     gaps = [Gap(at * length, SECONDS_BETWEEN) for at in range(1, n_trials)]
     load = epoch_loader(epochs.__getitem__, n_channels, length)
-    return with_unit_check(Recording(info, n_trials * length, load, trials, gaps))
+    message = f"Of the trials, {texts.count('')} have no label, and so are not learned from."
+    warnings = [Notice("epochs-unlabelled", message)] * ("" in texts)
+    return with_unit_check(
+        Recording(info, n_trials * length, load, trials, gaps, warnings=warnings)
+    )
 
 
 def with_unit_check(recording: Recording, meant: str = "microvolts") -> Recording:
@@ -86,9 +100,12 @@ def with_grouping(
     recording: Recording, subject: str | None, groups: Sequence[Hashable] | None, ordered: bool
 ) -> Recording:
     """Say whose it is, which of its trials were cut from one, and whether their order is known."""
-    design = replace(recording.design, subject=subject and str(subject), ordered=bool(ordered))
+    ordered = bool(ordered) and recording.design.ordered
+    design = replace(recording.design, subject=subject and str(subject), ordered=ordered)
     if groups is None:
         return replace(recording, design=design)
+    if not (isinstance(groups, Sized) and all(isinstance(each, Hashable) for each in groups)):
+        raise UsageError("`groups` must have one number or name for each epoch.")
     if len(groups) != len(recording.trials):
         raise DataError(f"There are {len(recording.trials)} trials, and {len(groups)} in `groups`.")
     firsts: dict[Hashable, Trial] = {}
@@ -100,4 +117,5 @@ def with_grouping(
                 "is the epochs of one trial. For runs or people, make a recording of each."
             )
         trials.append(replace(trial, part_of=first.index))
-    return replace(recording, design=design, trials=trials)
+    warnings = [warning for warning in recording.warnings if warning.code != OVERLAP]
+    return replace(recording, design=design, trials=trials, warnings=warnings)

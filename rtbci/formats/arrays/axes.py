@@ -56,7 +56,8 @@ def laid_out(
         return signal, likely
     has_trials = len(signal) in known.get("trials", ()) or min(signal.shape) > _MOST_LEADS
     if signal.ndim == 2 and (has_trials or not fitting):
-        likely = ("trials", ROWS[0] if facts.channels else "samples")
+        is_shared = any(n > 1 and not signal.shape[1] % n for n in known.get("channels", ()))
+        likely = ("trials", ROWS[0] if facts.channels or is_shared else "samples")
     remark = f'Check this. A trial a row is ["trials", "{ROWS[0]}"], with the channels named.'
     lines = [line("axes", likely, remark if signal.ndim == 2 else "Check this order.")]
     lacks = "its rate and its axes" if lacks_rate else "its axes"

@@ -4,11 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rtbci.core.errors import UsageError
+import numpy as np
+
+from rtbci.core.errors import Notice, UsageError
 from rtbci.formats.files.mne_raw import annotations_of, epoch_labels, info_of, scales_from_volts
 from rtbci.recording.epochs import epoch_loader, with_epochs
 from rtbci.recording.events import with_triggers
-from rtbci.recording.from_arrays import with_unit_check
+from rtbci.recording.from_arrays import OVERLAP, with_unit_check
 from rtbci.recording.recording import Recording
 
 
@@ -32,9 +34,27 @@ def recording_of_mne(given: Any) -> Recording:
         load = epoch_loader(values.__getitem__, *values.shape[1:])
         recording = Recording(info, len(values) * values.shape[2], load, [])
         recording = with_epochs(recording, epoch_labels(own), own.tmin)
+        recording = _with_order(recording, own)
     rows = (row for row, name in enumerate(own.ch_names) if name in own.info["bads"])
     recording.mark_bad(dict.fromkeys(rows, ""), recording.name)
     return with_unit_check(recording, "volts")
+
+
+def _with_order(recording: Recording, epochs: Any) -> Recording:
+    """What the events' samples show. An EpochsArray without events only counts them, 1 apart."""
+    samples, rate = epochs.events[:, 0], getattr(epochs, "_raw_sfreq", recording.sfreq)
+    steps = np.diff(np.sort(samples))
+    if (steps > 1).any() and (steps < 0.5 * (epochs.tmax - epochs.tmin) * rate).any():
+        message = "Some epochs overlap by over half, which flatters a score. Give `groups`."
+        recording.warnings.append(Notice(OVERLAP, message))
+    if (np.diff(samples) >= 0).all():
+        return recording
+    message = (
+        "The epochs are not in the order of their events, so drift cannot be ruled out. Sort them "
+        "first: epochs[epochs.events[:, 0].argsort()]"
+    )
+    recording.warnings.append(Notice("epochs-unordered", message))
+    return replace(recording, design=replace(recording.design, ordered=False))
 
 
 def _loaded(epochs: Any) -> Any:

@@ -1,6 +1,7 @@
 """Events from a table of their own, with a row for each."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,6 +38,8 @@ _NAMES = {
     ),
     "event_duration": ("duration", "length"),
 }
+_END = ("(?:end|stop)(?:[ _]?time)?", "offset")
+_BRIEF = 0.1  # Seconds.
 _UNIT = r"(?:[ _]*[ _(\[](s|sec|seconds|ms|samples?)[)\]]?)?"
 _SECONDS_IN = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "milliseconds": 1e-3}
 _FIRST_SAMPLE = {"sample": 0, "samples": 0, "samples from 0": 0, "samples from 1": 1}
@@ -78,9 +81,19 @@ def with_event_table(
     clock = _clock(recording, unit, onsets, path)
     lengths = np.zeros(len(onsets))
     if duration is not None:
-        own = _unit_in(table.names[duration])
+        is_bids = {"onset", "duration"} <= {name.lower() for name in table.names}
+        own = _unit_in(table.names[duration]) or ("s" if is_bids and not facts.event_time else None)
         step = _clock(recording, own, onsets, path).step if own else clock.step
         lengths = np.nan_to_num(_numbers(table, duration) / step).clip(0, recording.n_samples)
+    elif (end := _called(table, _END)) not in (None, onset, label):
+        ends = _numbers(table, end or 0)
+        lengths = np.nan_to_num((ends - onsets) / clock.step).clip(0, recording.n_samples)
+    if (lasting := lengths[lengths > 1.5]).size and np.median(lasting) < _BRIEF * recording.sfreq:
+        message = (
+            f'The events in "{table.name}" last about {np.median(lasting):.0f} samples, and so do '
+            "their trials. If the lengths are in seconds, call their column duration_s."
+        )
+        recording.warnings.append(Notice("events-brief", message))
     texts = [NO_NAME if label is None else to_label(row[label]) or NO_NAME for row in table.rows]
     has_phases = any(text.partition(":")[0] in PHASES and ":" in text for text in texts)
     samples = np.searchsorted(clock.times, onsets - clock.step / 2)
@@ -106,13 +119,17 @@ def with_event_table(
 def _column(table: SmallTable, facts: Facts, key: str) -> int | None:
     if (stated := getattr(facts, key)) is not None:
         return column_called(stated, table.names, key, table.name)
+    return 0 if key == "event_onset" and table.width == 1 else _called(table, _NAMES[key])
+
+
+def _called(table: SmallTable, patterns: Sequence[str]) -> int | None:
     fitting = (
         at
-        for pattern in _NAMES[key]
+        for pattern in patterns
         for at, name in enumerate(table.names)
         if re.fullmatch(pattern + _UNIT, name, re.IGNORECASE)
     )
-    return next(fitting, 0 if key == "event_onset" and table.width == 1 else None)
+    return next(fitting, None)
 
 
 def _unit_in(name: str) -> str | None:

@@ -53,7 +53,10 @@ def _has_tables(folder: Path) -> bool:
 def name_channels(recording: Recording, facts: Facts, path: Path) -> Recording:
     """The stated names go on all channels, or on the EEG. Some of the file's own choose the EEG."""
     info = recording.info
-    if not facts.channels or set(standard_names(facts.channels)) >= set(info.ch_names):
+    stated = standard_names(facts.channels)
+    if not stated or tuple(name for name in stated if name in info.ch_names) == info.ch_names:
+        return recording
+    if len(stated) > len(info.ch_names) and set(stated) >= set(info.ch_names):
         return recording
     names = list(info.ch_names)
     rows = range(len(names)) if len(facts.channels) == len(names) else info.eeg_rows

@@ -28,13 +28,15 @@ def with_stated_events(recording: Recording, grid: Grid, columns: Columns) -> Re
 
 def with_column_events(recording: Recording, grid: Grid, columns: Columns) -> Recording:
     """Each run of a label is a trial. Without labels, each marker other than 0 starts one."""
+    if not columns.are_events_stated:
+        recording.warnings += _choose_labels(grid, columns, recording.name)
     if columns.label is not None:
         cuts = np.zeros(len(grid) - 1)
         cuts[np.array(recording.breaks, int) - 1] = 1
         for trial in columns.trials:
             cuts += np.abs(np.diff(grid.coded(trial)[0]))
         labels = word_events(grid, columns.label, cuts=cuts)
-        recording.warnings += _stray_labels(labels, recording)
+        recording.warnings += _stray_labels(labels, recording) + _baselines(grid, columns, labels)
         return with_events(recording, labels)
     marks = [event for at in columns.markers for event in word_events(grid, at, idle="0")]
     if columns.are_events_stated:
@@ -46,6 +48,24 @@ def with_column_events(recording: Recording, grid: Grid, columns: Columns) -> Re
             if "0" in map(to_label, grid.coded(at)[1])
         ]
     return with_triggers(recording, marks)
+
+
+def _choose_labels(grid: Grid, columns: Columns, name: str) -> list[Notice]:
+    """Of several columns that may hold the events, one that never changes gives way."""
+    if columns.label is None:
+        return []
+    rivals = [at for at in columns.words if at != columns.label and at not in columns.trials]
+    changing = [at for at in (columns.label, *rivals) if np.diff(grid.coded(at)[0]).any()]
+    if not changing or changing == [columns.label]:
+        return []
+    unused = [at for at in (columns.label, *changing) if at != changing[0]]
+    columns.label = None if changing[0] in columns.markers else changing[0]
+    unused = [at for at in unused if columns.label is not None or at not in columns.markers]
+    message = (
+        f'The trials of "{name}" come from the column "{columns.names[changing[0]]}", and not from '
+        f"{listing(columns.names[at] for at in unused)}. label_column states another."
+    )
+    return [Notice("labels-chosen", message)]
 
 
 def word_events(grid: Grid, column: int, idle: str = "", cuts: Array | None = None) -> list[Event]:
@@ -83,6 +103,18 @@ def _stray_labels(labels: list[Event], recording: Recording) -> list[Notice]:
         )
         notices.append(Notice("one-sample-trial", message))
     return notices
+
+
+def _baselines(grid: Grid, columns: Columns, labels: list[Event]) -> list[Notice]:
+    if columns.time is None or len(labels) < 2:
+        return []
+    if not (grid.column(columns.time)[[label.sample for label in labels]] < 0).all():
+        return []
+    message = (
+        f'Each trial of "{grid.name}" begins before its time 0, and so includes that baseline. '
+        "To leave it out, blank the label in those rows."
+    )
+    return [Notice("baseline-included", message)]
 
 
 def _zero_left_out(column: str, name: str) -> Notice:

@@ -19,7 +19,7 @@ _STATED_RATE = (
     r"(\d+(?:[.,]\d+|[ '\xa0]\d{3}\b)?(?:e[+-]?\d+)?(?: ?kHz)?)"
 )
 _STATED_UNIT = r"\bunits?\W{1,4}([nuµμm]?v|(?:micro|milli)?volts?)\b"
-_TRIAL = re.compile(r"(?:trial|epoch)[ _]?(?:id|no|nr|num\w*|index)?", re.I)
+_TRIAL = re.compile(r"(?:trial|epoch)[ _]?(?:id|no|nr|num\w*|index|#)?", re.I)
 _WITH_UNIT = re.compile(
     r"(.+?)[\s_/]*[\s_/(\[]([nuµμm]?[vs]|(?:micro|milli)?volts?|sec)[)\]]?", re.I
 )
@@ -80,6 +80,7 @@ def named_columns(
         return [at for at, name in enumerate(names) if any(p.fullmatch(name) for p in patterns)]
 
     time, labels = next(iter(called(_TIME)), None), called(_LABELS, _CLASSES)
+    labels.sort(key=lambda at: not names[at].lower().startswith("label"))
     types = emotiv_types(names)
     for at, name in enumerate(names):
         if at == time or not name or (at in texts and not is_site(name)):
