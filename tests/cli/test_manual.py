@@ -12,6 +12,17 @@ ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", ROOT / "recordings" / "README.md", *ROOT.glob("docs/*.md")]
 QUICKLY = {
     "run": ["--speed", "0", "--trials", "10", "--seed", "1", "--headless"],
+    "study": [
+        "--speed",
+        "0",
+        "--trials",
+        "8",
+        "--blocks",
+        "1",
+        "--block-trials",
+        "2",
+        "--headless",
+    ],
     "monitor": ["--seconds", "1"],
     "evaluate": ["--permutations", "0"],
 }
@@ -40,8 +51,9 @@ def test_the_readme(cli, data):
     run_commands("README.md", cli)
 
 
-def test_the_first_session(cli):
-    run_commands("docs/first-session.md", cli)
+@pytest.mark.parametrize("page", ["first-session", "practice"])
+def test_a_walk_through(cli, page):
+    run_commands(f"docs/{page}.md", cli)
 
 
 def test_the_python_tutorial(capsys):

@@ -49,7 +49,7 @@ def test_a_trial_ends_when_its_goal_is_reached(block):
     ) * 3
     for trial, outcome in zip(block.recording.trials, block.outcomes.trials, strict=True):
         assert 0 <= len(trial.phases["imagined"]) / 256 - outcome.seconds <= 0.5
-        assert outcome.valid and outcome.seconds >= 1
+        assert (outcome.valid, outcome.seconds >= 1) == (True, True)
     assert "Unchecked" in str(block)  # The gauge is itself a stimulus that follows the class.
 
 

@@ -4,6 +4,7 @@ import json
 import os
 import socket
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from pythonosc.osc_message import OscMessage
@@ -75,4 +76,4 @@ def test_a_box_that_takes_nothing_and_a_dead_listener_cost_no_sample(box):
 )
 def test_a_wrong_output_is_refused_before_the_session_has_a_folder(cli, flag):
     ran = cli(*RUN, "--out", "s", *flag)
-    assert (ran.status > 0, flag[0] in ran.err, os.path.exists("s")) == (True, True, False)
+    assert (ran.status > 0, flag[0] in ran.err, Path("s").exists()) == (True, True, False)
