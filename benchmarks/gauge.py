@@ -11,35 +11,43 @@ from statistics import median
 from timing import print_table
 
 import rtbci
+from rtbci.core.channels import EPOC_VENDOR_ORDER
+from rtbci.decoding.offline import decode
+from rtbci.decoding.recipe import load_recipe
+from rtbci.training.examples import Choice
+from rtbci.training.fitting import fit_model
+from rtbci.training.training_set import prepare
 
-PROBLEMS = {"`motor-imagery`: fists or feet": "motor-imagery/*.edf"} | {
-    f"{person}: left or right": f"physionet/{person}/*R[01][482].edf"
+LABELS = "T1", "T2"
+PROBLEMS = {"S001, fists or feet, 64 channels": ("motor-imagery/*.edf", ())} | {
+    f"{person}, left or right, 14": (f"physionet/{person}/*R[01][482].edf", EPOC_VENDOR_ORDER)
     for person in ("S001", "S002", "S003")
 }
 
 
-def left_out_in_turn(runs, error_rate):
+def left_out_in_turn(runs, channels, error_rate):
     whole, gauged = [], []
     for run in runs:
-        model = rtbci.train([r for r in runs if r is not run], labels="T1,T2", permutations=0)
+        others, choice = [r for r in runs if r is not run], Choice(labels=LABELS, channels=channels)
+        model = fit_model(prepare(others, load_recipe("adaptive"), choice), "model")
         with_gauge = replace(run, design=replace(run.design, error_rate=error_rate))
         for trials, recording in ((whole, run), (gauged, with_gauge)):
-            trials += [trial for trial in model.predict(recording).trials if trial.scored]
+            trials += [each for each in decode(recording, model) if each.prompt in LABELS]
     return whole, gauged
 
 
 def accuracy(trials):
-    return f"{sum(t.predicted == t.label for t in trials) / len(trials):.2f}" if trials else "-"
+    return f"{sum(t.predicted == t.prompt for t in trials) / len(trials):.2f}" if trials else "-"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("error_rate", type=float, nargs="?", default=0.1)
+    parser.add_argument("error_rate", type=float, nargs="?", default=0.2)
     given, rows = parser.parse_args(), []
-    for name, pattern in PROBLEMS.items():
+    for name, (pattern, channels) in PROBLEMS.items():
         paths = sorted(given.folder.glob(pattern))
-        whole, gauged = left_out_in_turn(list(map(rtbci.read, paths)), given.error_rate)
+        whole, gauged = left_out_in_turn(list(map(rtbci.read, paths)), channels, given.error_rate)
         reached = [trial for trial in gauged if trial.predicted]
         seconds = f"{median(trial.seconds for trial in reached):g} s" if reached else "-"
         counts = f"{len(reached)} of {len(gauged)}", len(gauged) - len(reached)

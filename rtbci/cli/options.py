@@ -183,5 +183,5 @@ Trigger = Annotated[
 ]
 ErrorRate = Annotated[
     float | None,
-    Option(metavar="P", help="The share of wrong decisions that the gauge allows. Default: 0.1."),
+    Option(metavar="P", help="The share of wrong decisions that the gauge allows. Default: 0.2."),
 ]

@@ -21,7 +21,7 @@ class FreeRunner:
     """
 
     def __init__(
-        self, model: Model, info: StreamInfo, dwell_seconds: float, error_rate: float = 0.1
+        self, model: Model, info: StreamInfo, dwell_seconds: float, error_rate: float = 0.2
     ) -> None:
         if REST not in model.classes:
             raise UsageError(

@@ -186,7 +186,7 @@ class StudyPanel(QWidget):
             box.setSpecialValueText("as before")
         self.verdict.setText(
             "The source and the participant are those under Set-up. A first day has three blocks "
-            "with the gauge, for 10 % errors."
+            "with the gauge, for 20 % errors."
         )
         form = QFormLayout(self.choices)
         form.setContentsMargins(0, 0, 0, 0)

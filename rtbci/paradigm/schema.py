@@ -66,7 +66,7 @@ class Paradigm(Settings):
     layout: Literal["karaone", "feis"] = "feis"
     instructions: str = "Sit still. When the ring appears, imagine saying the prompt."
     feedback: Literal["none", "trial", "bars", "goal"] = "trial"
-    error_rate: Annotated[float, Field(ge=0.001, lt=0.5, strict=True)] = 0.1
+    error_rate: Annotated[float, Field(ge=0.001, lt=0.5, strict=True)] = 0.2
     sounds: str | None = None
     follow: StrictBool = False
     free: StrictBool = False

@@ -199,9 +199,11 @@ class Plan:
         return [Notice("labels-differ", message)]
 
     def _goal_warnings(self, model: Model) -> list[Notice]:
-        if self.paradigm.feedback != "goal" or self.paradigm.free:
+        free, error_rate = self.paradigm.free, self.paradigm.error_rate
+        goal = Goal.of(model, error_rate) if free or self.error_rate else None
+        if not goal and (free or self.paradigm.feedback != "goal"):
             return []
-        if not (goal := self.error_rate and Goal.of(model, self.error_rate)):
+        if not goal:
             message = (
                 f'Model "{model.name}" cannot drive the gauge, so feedback comes after each trial. '
                 "For the gauge, train on the imagined phase with --recipe adaptive."
@@ -209,7 +211,7 @@ class Plan:
             return [Notice("no-goal", message)]
         message = (
             f"Only {100 * goal.reached:.0f} % of the calibration's trials would have reached the "
-            f"goal for an error rate of {self.error_rate:g}, so expect time-outs. A higher "
+            f"goal for an error rate of {error_rate:g}, so expect few decisions. A higher "
             "--error-rate, or a longer calibration, brings the goal nearer."
         )
         return [Notice("far-goal", message)] * (goal.reached < _FEW_REACH)

@@ -129,13 +129,13 @@ def test_a_model_without_a_calibration_gives_whole_trials_and_says_so(adaptive):
     assert [trial.seconds for trial in result.outcomes.trials] == [5, 5]
 
 
-def test_free_running_accumulates_and_counts_false_selections_on_rest(calibrated, block):
-    model = train([calibrated], "adaptive", rest=True)
-    idle = record("idle", "free", WEAK, model=model, seconds=40, seed=5)
+def test_free_running_accumulates_and_counts_false_selections_on_rest(calibration):
+    model = train([calibration], "adaptive", rest=True)
+    idle = record("idle", "free", model=model, seconds=40, seed=5)
     assert idle.false_selections.rest_seconds == pytest.approx(38, abs=0.1)
     assert idle.false_selections.n_selections == len(idle.selections) <= 1
-    cued = record("cued", "syllables", WEAK, trials=6, seed=6)
-    busy = record("busy", "free", f"replay:{cued.folder}", model=model, dwell=0)
+    cued = record("cued", trials=6, seed=6)
+    busy = record("busy", "free", f"replay:{cued.folder}", model=model)
     assert len(busy.selections) >= 3
     assert all(each.gauge[each.predicted] == 1 for each in busy.selections)
     assert busy.false_selections.rest_seconds < 25

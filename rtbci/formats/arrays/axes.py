@@ -56,12 +56,12 @@ def laid_out(
         return signal, likely
     has_trials = len(signal) in known.get("trials", ()) or min(signal.shape) > _MOST_LEADS
     if signal.ndim == 2 and (has_trials or not fitting):
-        is_shared = any(n > 1 and not signal.shape[1] % n for n in known.get("channels", ()))
+        is_shared = any(n > 1 and not signal.shape[1] % n for n in known.get("named", ()))
         likely = ("trials", ROWS[0] if facts.channels or is_shared else "samples")
     remark = f'Check this. A trial a row is ["trials", "{ROWS[0]}"], with the channels named.'
     lines = [line("axes", likely, remark if signal.ndim == 2 else "Check this order.")]
     lacks = "its rate and its axes" if lacks_rate else "its axes"
     problem = f"holds an array of {shape}, and needs a side file that gives {lacks}"
-    if not known.get("channels"):
+    if not (known.get("channels") or "*" in likely[-1]):
         lines.append('# channels = ["C3", "C4"] would name its channels, in order.')
     raise not_stated(contents.path, problem, *[RATE_LINE] * lacks_rate, *lines)

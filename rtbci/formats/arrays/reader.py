@@ -69,6 +69,7 @@ def _recording(contents: Contents, facts: Facts) -> Recording:
         "samples": [t.size for t in contents.beside("times").values() if t.size in signal.shape],
         "trials": [n for each in likely for n in each.shape if n in signal.shape],
     }
+    known["named"] = [each.size for each in contents.channel_names().values()]
     if signal.ndim < 3 and labels is None:  # A long row of labels has one for each sample.
         known["trials"] = [n for n in known["trials"] if n != max(signal.shape)]
     signal, axes = laid_out(contents, signal, facts, known)
