@@ -27,12 +27,14 @@ from tests.support import noise, record, recording_of, signal_of, train
 SFREQ, STEP, LENGTH = 256, 768, 512
 
 
-def session(order=32, seed=0, size=4.0, names=EPOC_VENDOR_ORDER, sfreq=SFREQ, seconds=2):
+def session(
+    order=32, seed=0, size=4.0, names=EPOC_VENDOR_ORDER, sfreq=SFREQ, seconds=2, shared=0.8
+):
     """Simulated: channels that share a falling spectrum, and a rhythm at each label's own."""
     labels = p.in_blocks(["a", "b"], order, seed) if isinstance(order, int) else order
     step, length = (seconds + 1) * sfreq, seconds * sfreq
     signal = lfilter([0.3], [1, -0.9], noise(len(names), (len(labels) + 2) * step, seed=seed))
-    signal += 0.3 * (np.roll(signal, 1, 0) + np.roll(signal, -1, 0))
+    signal += shared * (np.roll(signal, 1, 0) + np.roll(signal, -1, 0))
     trials = [(label, (n + 1) * step, (n + 1) * step + length) for n, label in enumerate(labels)]
     for label, start, stop in trials:
         row = sorted(set(labels)).index(label) % len(names)
@@ -186,8 +188,8 @@ def test_without_an_effect_no_class_leads_at_any_length_and_no_score_is_sure():
 
 
 def test_a_weak_effect_gets_scores_that_match_its_accuracy():
-    model = train([session(80, size=2.5)], "adaptive")
-    hops = live(model, session(80, seed=1, size=2.5), [4000])
+    model = train([session(80, size=3.2, shared=0.3)], "adaptive")
+    hops = live(model, session(80, seed=1, size=3.2, shared=0.3), [4000])
     accuracy = np.mean([each.predicted == each.prompt for each in hops])
     assert 0.6 < accuracy < 0.92
     assert np.mean([max(each.scores.values()) for each in hops]) == pytest.approx(accuracy, abs=0.1)

@@ -76,4 +76,4 @@ def test_the_doctor_finds_qt(cli):
 
 def test_the_monitor_in_the_terminal(cli):
     ran = cli("monitor", "--source", "sim:epoc", "--seconds", 1)
-    assert "256.0 Hz measured" in ran.out
+    assert "256.0 Hz as declared" in ran.out

@@ -114,7 +114,7 @@ def test_running_without_cues(calibration, cli, model_file):
 
 
 def test_a_late_first_sample_ends_the_waiting():
-    eeg, chosen = outlet("e"), plan(source="lsl:e", seconds=6)
+    eeg, chosen = outlet("e"), plan(source="lsl:e", seconds=6, speed=1)
     with closing(open_source(chosen.source, chosen.source_options)) as source:
         session = Session(chosen, source)
         assert session.feed.take(60) == Waiting("stall")

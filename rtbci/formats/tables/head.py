@@ -126,7 +126,10 @@ def read_head(path: Path, opener: Opener | None = None) -> Head:
 
 def runs_along_rows(path: object) -> DataError:
     """The refusal of a table that is far wider than any cap."""
-    problem = "has very long rows, so its samples seem to run along the row, with a row a channel"
+    problem = (
+        f"has very long rows, and rtbci reads at most {MOST_CHANNELS:,} channels. Its samples seem "
+        "to run along the row, with a row a channel"
+    )
     axes = fact_line(
         "axes", ["channels", "samples"], 'Or ["trials", "samples"], for a trial a row.'
     )
