@@ -19,6 +19,7 @@ from rtbci.dsp.artefacts import artefact_at_end
 from rtbci.dsp.ring import RingBuffer
 from rtbci.recording.recording import Recording
 
+ENDED_EARLY = "ended-early"
 LONGEST_CHUNK_SECONDS = 8.0
 _LATE_SECONDS = 30.0  # How long after its samples a marker may arrive.
 _USUAL_SECONDS = 8.0  # What an artefact is measured against.

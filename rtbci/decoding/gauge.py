@@ -10,6 +10,7 @@ from scipy.special import logit, softmax
 
 from rtbci.core.stream import Array
 from rtbci.decoding.calibration import logits_of
+from rtbci.decoding.epochs import ENDED_EARLY
 from rtbci.decoding.model import Decision, Model
 
 TIME_OUT = "time-out"
@@ -91,7 +92,8 @@ def to_the_goal(model: Model, goal: Goal) -> Callable[[Decision, str | None, boo
         if may_end and gauge.winner:
             return replace(decision, final=True, predicted=gauge.winner, reason=None)
         if is_last:
-            return replace(decision, final=True, predicted=None, reason=TIME_OUT)
+            reason = TIME_OUT if decision.seconds >= model.intake.seconds else ENDED_EARLY
+            return replace(decision, final=True, predicted=None, reason=reason)
         return decision
 
     return step

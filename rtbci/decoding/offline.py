@@ -6,7 +6,7 @@ from itertools import chain
 
 from rtbci.core.markers import Span, Trial
 from rtbci.core.progress import Progress, silent
-from rtbci.decoding.epochs import Epoch, Fault, cut_epochs, length_of
+from rtbci.decoding.epochs import ENDED_EARLY, Epoch, Fault, cut_epochs, length_of
 from rtbci.decoding.gauge import can_reach_goal
 from rtbci.decoding.live import LiveDecoder
 from rtbci.decoding.model import Decision, Model
@@ -32,7 +32,7 @@ def decode(recording: Recording, model: Model, progress: Progress = silent) -> l
 def _whole(model: Model, trial: Trial, span: Span, epoch: Epoch | Fault) -> Decision:
     """A trial that ended early is decided on what there is of it, if the model can do that."""
     if isinstance(epoch, Epoch) and (length := epoch.data.shape[1]) < model.decision_points[0]:
-        epoch = Fault("ended-early")
+        epoch = Fault(ENDED_EARLY)
     elif isinstance(epoch, Epoch) and length < model.intake.length:
         epoch = replace(
             epoch, data=epoch.data[:, : max(n for n in model.decision_points if n <= length)]

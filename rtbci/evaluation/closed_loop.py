@@ -6,6 +6,7 @@ from statistics import median
 
 import numpy as np
 
+from rtbci.core.faults import NOISY
 from rtbci.core.markers import REST
 from rtbci.decoding.model import Decision, Model
 from rtbci.evaluation.metrics import bits_per_decision
@@ -43,7 +44,7 @@ class GoalRates:
 
     def __str__(self) -> str:
         if self.accuracy is None:
-            return "No trial reached the goal before its time ran out."
+            return "No trial reached the goal in the time that it had."
         return (
             f"{self.n_trials - self.time_outs} of {self.n_trials} trials reached the goal, after "
             f"a median of {self.median_seconds:g} s, with accuracy {self.accuracy:.2f}; "
@@ -53,7 +54,10 @@ class GoalRates:
 
 @dataclass(frozen=True)
 class FalseSelections:
-    """Rest is the time in which the decoder's epoch holds no cue of a class that it can select."""
+    """Rest is the time in which the decoder's epoch holds no cue of a class that it can select.
+
+    Time in which it could select nothing, for a gap or a dead headset, does not count.
+    """
 
     n_selections: int
     rest_seconds: float
@@ -70,9 +74,15 @@ class FalseSelections:
             if model.class_of.get(trial.label, REST) != REST:
                 for span in filter(None, map(trial.phases.get, (model.phase, "speaking"))):
                     at_rest[max(0, span.start - length + 1) : span.stop] = False
+        has_cues, dead = not at_rest.all(), np.zeros(recording.n_samples + 1, int)
+        for fault in (each for each in recording.faults or () if each.state != NOISY):
+            dead[fault.start : fault.stop] += 1
+        at_rest &= 2 * dead[length - 1 :][: len(at_rest)] <= len(recording.ch_names)
+        for at in recording.breaks:
+            at_rest[max(0, at - length + 1) : at] = False
         count = sum(bool(at_rest[each.onset : each.onset + 1].any()) for each in chosen)
         seconds = float(at_rest.sum() / recording.sfreq)
-        return cls(count, seconds, 60 * count / seconds if seconds else None, not at_rest.all())
+        return cls(count, seconds, 60 * count / seconds if seconds else None, has_cues)
 
     def __str__(self) -> str:
         if self.per_minute is None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from rtbci.core.errors import Notice, listing
 from rtbci.core.markers import Span, Trial
+from rtbci.decoding.epochs import ENDED_EARLY
 from rtbci.decoding.gauge import can_reach_goal
 from rtbci.decoding.long_runs import long_runs_warning
 from rtbci.decoding.model import Decision, Model, done_without
@@ -107,6 +108,14 @@ def judge(recording: Recording, model: Model | None, decisions: Sequence[Decisio
     valid = [span for (_, _, span), outcome in zip(reached, outcomes, strict=True) if outcome.valid]
     if short := sum(is_short(recording, span, seconds) for span in valid):
         warnings.append(overrun_notice(short, model.phase, seconds))
+    if cut := sum(
+        _was_cut(recording, model, at[2], each) for at, each in zip(reached, outcomes, strict=True)
+    ):
+        message = (
+            f"The live model ended {cut} of the trials before this one could decide, which "
+            "understates this one. Compare models on whole trials, such as a calibration's."
+        )
+        warnings.append(Notice(ENDED_EARLY, message))
     if seen := sum(decision.seen for decision in final.values()):
         message = f"The model was trained on {seen} of these trials, so the score flatters it."
         warnings.append(Notice(SEEN, message))
@@ -131,6 +140,12 @@ def judge(recording: Recording, model: Model | None, decisions: Sequence[Decisio
     )
 
 
+def _was_cut(recording: Recording, model: Model, span: Span, outcome: Outcome) -> bool:
+    return outcome.reason == ENDED_EARLY or (
+        recording.ended_early(span) and not can_reach_goal(model)
+    )
+
+
 def _scored(
     recording: Recording,
     model: Model,
@@ -147,7 +162,11 @@ def _scored(
     result = judge_model(examples, real, list(model.classes), model.intake, warnings)
     if not (recording.design.error_rate and can_reach_goal(model)):
         return Outcomes(outcomes, result.warnings, result)
-    trials = [(each.label, each.predicted, each.seconds or 0.0) for _, each in scored]
+    trials = [
+        (each.label, each.predicted, each.seconds or 0.0)
+        for _, each in scored
+        if each.reason != ENDED_EARLY
+    ]
     pace = trial_seconds(examples, model.intake)
     goal = GoalRates.of(trials, len(set(y)), recording.design.error_rate, pace)
     return Outcomes(outcomes, result.warnings, result, goal)

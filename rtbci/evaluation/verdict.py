@@ -104,7 +104,8 @@ class Result:
         headline, sequel = self._headline
         evidence = str(self.figures)
         if self.p_corrected is not None and self.least_p < SIGNIFICANCE:
-            evidence += f", p = {self.p_corrected:.2g}"
+            digits = 3 if 0.0495 <= self.p_corrected < SIGNIFICANCE else 2  # Never round up to it.
+            evidence += f", p = {self.p_corrected:.{digits}g}"
             evidence += f", corrected for {self.n_comparisons} comparisons" * (
                 self.n_comparisons > 1
             )

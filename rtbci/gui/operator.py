@@ -36,7 +36,7 @@ from rtbci.gui.study_panel import StudyPanel
 from rtbci.gui.train_panel import TrainPanel
 from rtbci.gui.voice_dialog import VoiceDialog
 
-_PANEL_WIDTH = 372
+_PANEL_WIDTH = 396
 _FIGURES_SECONDS = 0.2
 
 

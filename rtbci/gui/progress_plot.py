@@ -33,9 +33,9 @@ class ProgressPlot(pg.PlotWidget):  # type: ignore[misc]
                 self.addItem(pg.ErrorBarItem(x=x, y=y, top=high - y, bottom=y - low, pen=colour))
                 self.plot(x, y, pen=colour, symbol=symbol, symbolBrush=colour, name=name)
         for chance in {score.chance for score in curves.scores["calibration"].values()}:
-            place = {"position": 0.1, "color": style.DIM}
+            place = {"position": 0.88, "color": style.DIM}
             self.addLine(
                 y=chance, pen=pg.mkPen(style.DIM, dash=(4, 4)), label="chance", labelOpts=place
             )
         self.getAxis("bottom").setTicks([[(day, str(day)) for day in curves.days]])
-        self.setRange(xRange=(0.5, max(curves.days, default=1) + 0.5), yRange=(-0.1, 1))
+        self.setRange(xRange=(0.5, max(curves.days, default=1) * 1.25 + 0.5), yRange=(-0.1, 1))

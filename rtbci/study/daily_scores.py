@@ -24,7 +24,7 @@ from rtbci.training.examples import Choice
 from rtbci.training.search import Fold
 from rtbci.training.training_set import TrainingSet, prepare
 
-_FEWEST_OF_A_CLASS = 4
+_FEWEST_OF_A_CLASS, _SHORTEST_SHARE = 4, 0.4
 _MUSCLE_FILTER = {"bands": ((36.0, 50.0),), "order": 8}  # Steep, so that no beta rhythm gets in.
 
 
@@ -69,6 +69,14 @@ def within_days(
             is_enough = np.bincount(data.y).min() >= _FEWEST_OF_A_CLASS
             if is_enough and not flaw("blocks", data.examples, data.y):
                 usable[day] = data
+    if usable:  # One day that broke off must not cut the training of all the others.
+        usual = median(len(data.y) for data in usable.values())
+        most = max(len(data.examples.classes) for data in usable.values())
+        usable = {
+            day: data
+            for day, data in usable.items()
+            if len(data.y) >= _SHORTEST_SHARE * usual and len(data.examples.classes) == most
+        }
     each = min((_fewest_in_a_fold(data) for data in usable.values()), default=0)
     scores = {}
     for day, data in usable.items():

@@ -6,17 +6,17 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
 from rtbci.core.errors import DataError, Notice
-from rtbci.core.files import unused, writing_to
 from rtbci.decoding.model import Model
 from rtbci.decoding.model_file import load_model
 from rtbci.formats.layouts.session import JSON_NAME, read_record
 from rtbci.session.capture.sample_log import Counts
 from rtbci.session.folder.read_back import SessionRecord, read_back
 from rtbci.session.folder.resume import plan_to_resume
+from rtbci.session.folder.summary import write_layout
 from rtbci.session.plan import Plan
 from rtbci.sources.base import SourceOptions
 from rtbci.study.daily_model import Training
-from rtbci.study.layout import DayFolder, Schedule, is_finished, was_begun
+from rtbci.study.layout import DayFolder, Schedule, is_finished, put_aside, was_begun
 
 _FEEDBACK = {
     "goal": "the gauge",
@@ -58,6 +58,7 @@ class Day:
                 return Training(self.folder, block)
             if block <= self.schedule.blocks and not is_finished(self._place(block)):
                 return self._to_run(block)
+            self._restore_copy(self._plan(block))
         return None
 
     def title(self, step: Plan | Training) -> str:
@@ -74,6 +75,12 @@ class Day:
         counts = Counts(**{each.name: summary[each.name] for each in fields(Counts)})
         record = read_back(plan, counts, [], "finished", None)
         return replace(record, warnings=[Notice(**each) for each in summary["warnings"]])
+
+    def _restore_copy(self, plan: Plan) -> None:
+        """A crash while the folder was being completed leaves it without its layout."""
+        if is_finished(plan.out) and not (plan.out / plan.paradigm.layout).exists():
+            with suppress(DataError):
+                write_layout(plan, read_record(plan.out)[0])
 
     def _place(self, block: int) -> Path:
         return self.folder.block(block) if block else self.folder.calibration
@@ -96,9 +103,8 @@ class Day:
         if _has_trials(plan.out):
             resumed = plan_to_resume(plan.out, even_if_whole=True)
             return replace(plan, earlier=resumed.earlier, profile=resumed.profile, practice=0)
-        if plan.out.exists():  # It ended before trial 1. What it has is kept, and it begins anew.
-            with writing_to(plan.out):
-                plan.out.rename(unused(plan.out.with_name(f"false-start-{plan.out.name}")))
+        if plan.out.exists():  # It ended before trial 1.
+            put_aside(plan.out)
         return plan
 
 

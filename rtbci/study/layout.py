@@ -9,7 +9,7 @@ from typing import Annotated
 from pydantic import AwareDatetime, Field, ValidationError
 
 from rtbci.core.errors import DataError
-from rtbci.core.files import replace_text, writing_to
+from rtbci.core.files import replace_text, unused, writing_to
 from rtbci.core.limits import MOST_TRIALS
 from rtbci.core.settings import Settings, explain
 from rtbci.formats.layouts.session import JSON_NAME, XDF_NAME
@@ -92,6 +92,12 @@ def days_of(participant: Path) -> list[DayFolder]:
     paths = (p for p in participant.glob(f"{_PREFIX}*") if p.name[len(_PREFIX) :].isdecimal())
     days = (day for day in map(DayFolder, paths) if was_begun(day.calibration))
     return sorted(days, key=lambda day: day.number)
+
+
+def put_aside(session: Path) -> Path:
+    """Keep what a session has under another name, so that it can begin anew."""
+    with writing_to(session):
+        return session.rename(unused(session.with_name(f"false-start-{session.name}")))
 
 
 def was_begun(session: Path) -> bool:

@@ -103,7 +103,7 @@ def _fewest(paradigm: Paradigm) -> int:
 
 def _require_same_study(template: Plan, before: Schedule, home: Path) -> None:
     def cues(paradigm: Paradigm) -> object:
-        return sorted(paradigm.labels), paradigm.phase_seconds
+        return sorted(paradigm.labels), paradigm.phases
 
     remedy = "Give another --subject or --out."
     if before.subject != template.subject:
@@ -114,5 +114,5 @@ def _require_same_study(template: Plan, before: Schedule, home: Path) -> None:
     if cues(before.paradigm) != cues(template.paradigm):
         raise UsageError(
             f'The earlier days in "{home}" used the paradigm "{before.paradigm.name}", with other '
-            f"prompts or timing. Use that paradigm. Else: {remedy.lower()}"
+            f"prompts or phases. Use that paradigm. Else: {remedy.lower()}"
         )

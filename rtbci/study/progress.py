@@ -1,7 +1,9 @@
 """Each participant's learning curves, and what they do and do not show."""
 
+import math
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from statistics import NormalDist
 from typing import Any
 
 from rtbci.core.errors import DataError, Notice, listing
@@ -51,7 +53,16 @@ class Curves:
         if self.p_corrected >= SIGNIFICANCE or last.ci95[0] <= last.chance:
             return "not-shown"
         is_clear = muscle and muscle.p_value is not None and muscle.p_value >= SIGNIFICANCE
-        return "learning" if is_clear else "confounded"
+        return "learning" if is_clear and not self._muscle_decodes else "confounded"
+
+    @property
+    def _muscle_decodes(self) -> bool:
+        """On the later half of the days together, however it got there."""
+        scores = list(self.scores["calibration_muscle"].values())
+        later = scores[len(scores) // 2 :]
+        excess = sum(each.worth * (each.balanced_accuracy - each.chance) for each in later)
+        variance = sum(each.worth * each.chance * (1 - each.chance) for each in later)
+        return excess > NormalDist(0, math.sqrt(variance)).inv_cdf(1 - SIGNIFICANCE)
 
     def __str__(self) -> str:
         who, trend = self.participant + " (simulated)" * self.simulated, self.trend("calibration")
@@ -66,8 +77,8 @@ class Curves:
             + {
                 "not-shown": f"no learning is shown. {change}{unmet}.",
                 "confounded": f"the rise may come from muscle. {change}, but the muscle-only score "
-                "rises too, or could not be measured.",
-                "learning": f"learning. {change}, and no rise is shown by muscle alone.",
+                "rises too, is above chance, or could not be measured.",
+                "learning": f"learning. {change}, and muscle alone shows nothing.",
             }[self.verdict]
         )
 
@@ -135,6 +146,11 @@ def _curves(days: list[DayFolder], warnings: list[Notice], progress: Progress) -
             f"These days of {name} have too few calibration trials to score: {listing(lacking)}."
         )
         warnings.append(Notice("days-left-out", message))
+    if len({(own[0].sfreq, *own[0].ch_names) for own in calibrations.values()}) > 1:
+        message = (
+            f"The channels or the rate of {name} differ between days, which can move the curve."
+        )
+        warnings.append(Notice("days-differ", message))
     simulated = any(own[0].info.simulated for own in calibrations.values())
     feedback = listing(dict.fromkeys(each.paradigm.feedback for each in schedules))
     return Curves(name, simulated, feedback, scores)

@@ -10,7 +10,7 @@ import numpy as np
 from rtbci.core.progress import Progress
 from rtbci.core.stream import Array
 from rtbci.decoding.alignment import band_covariances
-from rtbci.decoding.epochs import Epoch, Fault, cut_epochs
+from rtbci.decoding.epochs import ENDED_EARLY, Epoch, Fault, cut_epochs
 from rtbci.decoding.front_end import Intake
 from rtbci.decoding.parts.base import Context
 from rtbci.decoding.pipeline import apply_fixed, fixed_parts, power_of
@@ -98,7 +98,7 @@ def _extract_one(
     if isinstance(epoch, Fault):
         return epoch
     if epoch.data.shape[1] < shortest:
-        return Fault("ended-early")
+        return Fault(ENDED_EARLY)
     compute = partial(apply_fixed, recipe, context, epoch.data[None])
     x = cache.fetch(settings, epoch.data, compute) if cache and fixed_parts(recipe) else compute()
     covariances = band_covariances(np.nan_to_num(epoch.data), len(recipe.filter.bands))

@@ -98,7 +98,10 @@ def test_another_model_never_sees_past_the_end_of_a_trial(calibrated, block):
         for trial, decision in zip(
             block.recording.trials, decode(block.recording, other), strict=True
         ):
-            assert decision.final
+            assert (decision.final, decision.reason == "time-out") == (
+                True,
+                decision.seconds == 5 and recipe == "adaptive" and not decision.predicted,
+            )
             assert decision.seconds <= len(trial.phases["imagined"]) / 256 + 0.01
 
 

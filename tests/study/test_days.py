@@ -1,4 +1,5 @@
 import json
+import shutil
 import time
 from pathlib import Path
 
@@ -99,6 +100,18 @@ def test_a_kill_in_any_step_loses_under_a_second_and_the_same_command_goes_on(cl
     calibration = rtbci.read(result["calibration"])
     np.testing.assert_array_equal(calibration.load(0, before.shape[1]), before)
     assert sum(not calibration.problem(trial) for trial in calibration.trials) == 8
+
+
+def test_a_calibration_that_came_to_nothing_is_done_again_and_a_lost_copy_is_made(cli, monkeypatch):
+    call = *study("sim:epoc", write_paradigm()), "--blocks", 0, "--json"
+    with monkeypatch.context() as patch:
+        patch.setattr("rtbci.recording.recording.Recording.problem", lambda *_: "rejected")
+        assert "too few valid trials" in cli(*call).err
+    assert len(rtbci.read("st/P01/day-1/false-start-calibration").trials) == 8
+    day = cli(*call).json
+    shutil.rmtree(copy := Path(day["calibration"], "feis"))
+    Path(day["model"]).unlink()
+    assert (cli(*call).json["day"], len(rtbci.read(copy).trials)) == (1, 8)
 
 
 def test_a_day_that_was_left_long_ago_is_not_resumed(cli):

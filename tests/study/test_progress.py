@@ -23,6 +23,8 @@ def curves(eeg, muscle):
     [
         ([0.5, 0.6, 0.7, 0.8, 0.9], [0.5] * 5, "learning"),
         ([0.5, 0.6, 0.7, 0.8, 0.9], [0.5, 0.6, 0.7, 0.8, 0.9], "confounded"),
+        ([0.5, 0.6, 0.7, 0.8, 0.9], [0.5, 0.92, 0.96, 0.98, 1], "confounded"),
+        ([0.5, 0.6, 0.7, 0.8, 0.9], [1] * 5, "confounded"),
         ([0.2, 0.3, 0.4, 0.5, 0.55], [0.5] * 5, "not-shown"),
         ([0.60, 0.61, 0.62, 0.63, 0.64], [0.5] * 5, "not-shown"),
         ([0.5, 0.9], [0.5] * 2, "too-few-days"),
@@ -40,7 +42,7 @@ def test_days_that_only_differ_are_rarely_a_trend(between_days):
 
 
 def test_a_longer_calibration_trains_on_no_more_trials(monkeypatch):
-    days = {d: [record(f"d{d}", trials=n, seed=d).recording] for d, n in ((1, 10), (2, 24))}
+    days = {d: [record(f"d{d}", trials=n, seed=d).recording] for d, n in ((1, 12), (2, 24))}
     sizes, predict = [], rtbci.training.search.Search.predict
 
     def counted(self, fold, labellings):
@@ -48,7 +50,7 @@ def test_a_longer_calibration_trains_on_no_more_trials(monkeypatch):
         return predict(self, fold, labellings)
 
     monkeypatch.setattr("rtbci.training.search.Search.predict", counted)
-    assert [s.n_trials for s in within_days(days, lambda *_: None).values()] == [10, 24]
+    assert [s.n_trials for s in within_days(days, lambda *_: None).values()] == [12, 24]
     assert len(set(sizes)) == 1
 
 
