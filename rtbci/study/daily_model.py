@@ -46,7 +46,7 @@ class Training:
         save_model(replace(model, origin=model.origin | {"score": score, "verdict": verdict}), path)
         told = f"The model was fitted on {len(data.y)} trials."
         if self.block == 1:
-            told = f"{verdict} That is on {len(rows)} calibration trials, of which today has {today}. {told}"
+            told = f"{verdict} That is on {len(rows)} calibration trials, {today} of today. {told}"
         return told, warnings + found
 
     def _usable_today(self) -> int:
@@ -59,7 +59,7 @@ class Training:
             found = listing(f"{count} of {label}" for label, count in counts.items())
             raise DataError(
                 f"The calibration has too few valid trials to train on: {found}. It is kept as "
-                f'"{put_aside(self.day.calibration)}". Mend the cause, and go on to calibrate again.'
+                f'"{put_aside(self.day.calibration)}". Mend the cause, and calibrate again.'
             )
         return sum(counts.values())
 
