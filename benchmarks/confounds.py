@@ -178,10 +178,11 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("tries", type=int, nargs="?", default=20)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--only", choices=KINDS)
     given, rows = parser.parse_args(), []
     seeds = range(given.first_seed, given.first_seed + given.tries)
     eeg = [background(given.folder, number) for number in range(len(BACKGROUNDS))]
-    for kind in KINDS:
+    for kind in [given.only] if given.only else KINDS:
         tries = Parallel(-1)(delayed(one_try)(eeg[seed % 4], kind, seed) for seed in seeds)
         verdicts = Counter(verdict for verdict, _ in tries)
         codes = Counter(code for verdict, own in tries if verdict == "confounded" for code in own)

@@ -7,12 +7,13 @@ import argparse
 import sys
 from pathlib import Path
 
+import numpy as np
 from scipy.stats import binom
 
 import rtbci
 from rtbci.core.settings import built_in
 from rtbci.datasets.folders import read_all
-from rtbci.evaluation.metrics import SIGNIFICANCE, holm
+from rtbci.evaluation.metrics import SIGNIFICANCE, holm, interval
 
 # Each column's paths, trials and split.
 DATASETS = {
@@ -22,12 +23,18 @@ DATASETS = {
 }
 
 
+def binomial_interval(result: rtbci.Evaluation) -> tuple[float, float]:
+    counts = np.sum(result.confusion, axis=1) + result.abstained
+    y = np.repeat(np.arange(len(counts)), counts)
+    return interval(y, result.balanced_accuracy, cross_validated=False)
+
+
 def cells(column: list[rtbci.Evaluation]) -> list[str]:
     """A binomial test marks the cells, since permuting every one would take hours."""
     right = [round(each.balanced_accuracy * each.n_trials) for each in column]
     tails = [binom.sf(k - 1, f.n_trials, f.chance) for k, f in zip(right, column, strict=True)]
     return [
-        "{:.2f} ({:.2f} to {:.2f})".format(figures.balanced_accuracy, *figures.ci95)
+        "{:.2f} ({:.2f} to {:.2f})".format(figures.balanced_accuracy, *binomial_interval(figures))
         + (" **above**" if p < SIGNIFICANCE else " at chance")
         for figures, p in zip(column, holm(tails), strict=True)
     ]
