@@ -130,7 +130,8 @@ def _undecided(
     line = f"stream = {json.dumps(next(unique, example.number), ensure_ascii=False)}"
     which = "EEG stream" if wanted is None else f'stream that goes by "{wanted}"'
     problem = f"does not have exactly one {which} among {listing(map(_described, signals))}"
-    more = " The key stream takes a name, source id, host or number." + _how_to_join(found)
+    more = f" Choose by name, source id, host or number, with a line such as {line}."
+    more += _how_to_join(found)
     return not_stated(path, f"{problem}.{more}".removesuffix("."), line)
 
 
